@@ -1,0 +1,12 @@
+import os
+
+import matplotlib
+from hypothesis import settings
+
+from tests.shared import SHARED
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+if (SHARED / "catalogs").is_dir():
+    os.environ.setdefault("BAYES_ETAS_DATA", str(SHARED / "catalogs"))
