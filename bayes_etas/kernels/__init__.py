@@ -1,0 +1,1 @@
+"""The numerical core: numba and NumPy only, with no checking of input."""

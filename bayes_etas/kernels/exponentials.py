@@ -1,0 +1,147 @@
+"""The Omori law as a sum of exponentials, which makes sums over all earlier events O(n).
+
+(1 + t/c)^-p is the integral of (s c)^p exp(-s (t + c)) / Gamma(p) over log s. The trapezoid rule gives rates
+s that do not depend on c or p, so their decay between successive events can be tabulated once. The infinitely
+many rates too slow to matter one by one are interpolated on a few fixed ones.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import special
+from .jit import Floats, kernel, subroutine
+
+_SLOW_NODES = (1 - np.cos(np.pi * (np.arange(9) + 0.5) / 9)) / 2
+_SLOW_LAGRANGE = np.ascontiguousarray(np.linalg.inv(np.vander(_SLOW_NODES, increasing=True)).T)
+_N_SLOW = len(_SLOW_NODES)
+_VECTOR = 16  # rate counts are a multiple of this, so that loops over them have no scalar remainder
+
+# What the table covers to a relative error of 1e-10. Beyond it, decays are computed as they are needed.
+_TABLE_STEP, _TABLE_MAX_P, _TABLE_MIN_C, _TABLE_REACH = 1 / 3, 2.0, 1e-5, 1.25
+MAX_TABLE_BYTES = 2**28
+
+
+class Timeline(NamedTuple):
+    """Sorted times, prepared for `sweep`."""
+
+    gaps: Floats  # time since the previous event
+    span: float
+    least_gap: float
+    decay: Floats  # exp(-gap * rate), an event a row; no rows if it is not tabulated
+
+
+class Mixture(NamedTuple):
+    """A law as the sum of weight * exp(-(rate + taper) * lag)."""
+
+    rates: Floats
+    weights: Floats  # row 0, then its derivative by each of the law's parameters
+    taper: tuple[float, float, float, float]  # likewise
+    tabulated: bool
+
+
+def timeline(t: Floats, tabulate: bool = True) -> Timeline:
+    gaps = np.diff(t, prepend=t[:1])
+    positive = gaps[gaps > 0]
+    span, least_gap = (float(t[-1] - t[0]), float(positive.min())) if len(positive) else (1.0, 1.0)
+    rates = _rates(_TABLE_REACH * span, _TABLE_MIN_C + least_gap, _TABLE_MAX_P, _TABLE_STEP)
+    if not tabulate or 8 * len(t) * len(rates) > MAX_TABLE_BYTES:
+        return Timeline(gaps, span, least_gap, np.empty((0, 0)))
+    return Timeline(gaps, span, least_gap, _decay_table(gaps, rates))
+
+
+@kernel
+def _decay_table(gaps: Floats, rates: Floats) -> Floats:
+    table = np.empty((len(gaps), len(rates)))
+    for i in range(len(gaps)):
+        for k in range(len(rates)):
+            table[i, k] = special.exp(-gaps[i] * rates[k])
+    return table
+
+
+@kernel
+def _rates(longest: float, shortest: float, p: float, step: float) -> Floats:
+    """Rates that cover lag + c from `shortest` to `longest`."""
+    fastest = (22.0 + p + 7.0 * math.sqrt(p)) / shortest
+    count = _N_SLOW + int(max(math.log(fastest) + math.log(longest), 0.0) / step) + 1
+    rates = np.empty(-(-count // _VECTOR) * _VECTOR)
+    for k in range(len(rates)):
+        rates[k] = (_SLOW_NODES[k] if k < _N_SLOW else math.exp((k + 1 - _N_SLOW) * step)) / longest
+    return rates
+
+
+@subroutine
+def omori_mixture(line: Timeline, c: float, p: float, taper: tuple[float, float, float, float]) -> Mixture:
+    """(1 + lag/c)^-p for the lags of a timeline, with derivatives by c and p."""
+    longest, step = _TABLE_REACH * line.span, _TABLE_STEP
+    rates = _rates(longest, c + line.least_gap, p, step)
+    tabulated = p <= _TABLE_MAX_P and line.span + c <= longest and len(rates) <= line.decay.shape[1]
+    if not tabulated:
+        # The trapezoid rule's error is 2 |Gamma(p + 2 pi i/step)| / Gamma(p); this holds it near 1e-11.
+        longest, step = line.span + c, 2 * math.pi / (11.5 + 6.7 * math.sqrt(p))
+        rates = _rates(longest, c + line.least_gap, p, step)
+    log_gamma, digamma = math.lgamma(p), special.digamma(p)
+    weights = np.zeros((4, len(rates)))
+    for k in range(len(rates)):
+        log_rate = math.log(c) + (max(k + 1 - _N_SLOW, 0) * step - math.log(longest))
+        weight = step * math.exp(p * log_rate - rates[k] * c - log_gamma)
+        share, share_by_p = (0.0, 0.0) if k < _N_SLOW else (1.0, 0.0)
+        for power in range(_N_SLOW if k < _N_SLOW else 0):
+            geometric = -1.0 / math.expm1(-(p + power) * step)
+            share += _SLOW_LAGRANGE[k, power] * geometric
+            share_by_p += _SLOW_LAGRANGE[k, power] * step * geometric * (1.0 - geometric)
+        weights[0, k] = weight * share
+        weights[1, k] = weight * share * (p / c - rates[k])
+        weights[2, k] = weight * (share * (log_rate - digamma) + share_by_p)
+    return Mixture(rates, weights, taper, tabulated)
+
+
+@subroutine
+def sweep(line: Timeline, law: Mixture, amounts: Floats, probes: Floats, backward: bool) -> tuple[Floats, Floats]:
+    """At each event, the sum of amount * law(lag) over the strictly earlier (or later) events.
+
+    Also returns, for each rate, the same sums with a weight of 1, added up with `probes` as coefficients.
+    """
+    n, weights, rates, decay = len(amounts), law.weights[0], law.rates, line.decay
+    sums, state, probed = np.empty(n), np.zeros(len(rates)), np.zeros(len(rates))
+    total = waiting = probe = 0.0
+    for step in range(n):
+        i = n - 1 - step if backward else step
+        row = min(i + 1, n - 1) if backward else i
+        gap = line.gaps[row]
+        if gap > 0.0:  # events at one instant wait, since they do not trigger each other
+            total = 0.0
+            if law.tabulated:
+                tapering = special.exp(-gap * law.taper[0]) if law.taper[0] else 1.0
+                for k in range(len(rates)):
+                    probed[k] += probe * state[k]
+                    state[k] = (state[k] + waiting) * (decay[row, k] * tapering)
+                    total += weights[k] * state[k]
+            else:
+                for k in range(len(rates)):
+                    probed[k] += probe * state[k]
+                    state[k] = (state[k] + waiting) * special.exp(-gap * (rates[k] + law.taper[0]))
+                    total += weights[k] * state[k]
+            waiting = probe = 0.0
+        sums[i] = total
+        waiting += amounts[i]
+        probe += probes[i]
+    for k in range(len(rates)):
+        probed[k] += probe * state[k]
+    return sums, probed
+
+
+@subroutine
+def integrate(line: Timeline, law: Mixture, amounts: Floats) -> Floats:
+    """The integral of `sweep`'s forward sum from the first event to each event."""
+    integrals, state = np.zeros(len(amounts)), np.zeros(len(law.rates))
+    for i in range(1, len(amounts)):
+        gap, mean = line.gaps[i], 0.0
+        for k in range(len(state)):
+            exponent = -gap * (law.rates[k] + law.taper[0])
+            level = state[k] + amounts[i - 1]
+            mean += law.weights[0, k] * level * special.exprel(exponent)[0]
+            state[k] = level * special.exp(exponent)
+        integrals[i] = integrals[i - 1] + mean * gap
+    return integrals

@@ -1,0 +1,76 @@
+"""How kernels are compiled and cached."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import overload_method
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
+
+# These flags let sums vectorise but, unlike fastmath=True, keep infinities and NaN meaningful.
+# The NumPy error model turns a division by zero at an extreme leapfrog step into inf, not an exception.
+OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "error_model": "numpy"}
+_INNER = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def _sources_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls: without the GIL, and cached on disk."""
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    try:
+        compiled.enable_caching()
+        # numba watches only the function's own file, and would keep code inlined from an older neighbour.
+        compiled._cache._cache_file._source_stamp = _sources_digest()
+    except RuntimeError:
+        pass  # no writable cache folder anywhere: compile in each process
+    return cast(Function, compiled)
+
+
+def inline(function: Function) -> Function:
+    """Compile a formula that only kernels call, so that it vectorises inside their loops."""
+    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(**_INNER)(function))
+
+
+_method_names: set[str] = set()
+
+
+def compiled_methods(cls: Class) -> Class:
+    """Let kernels call the methods of a NamedTuple.
+
+    The tuple's class is part of a kernel's signature, so each law gets its own vectorised and cached
+    copy of the kernel. Passing functions instead would defeat the cache.
+    """
+    for name, method in vars(cls).items():
+        if inspect.isfunction(method) and not name.startswith("_") and name not in _method_names:
+            _method_names.add(name)
+            _register(name, method)
+    return cls
+
+
+def _register(name: str, example: Callable[..., Any]) -> None:
+    @functools.wraps(example)
+    def implementation(self: Any, *arguments: Any) -> Any:
+        return getattr(self.instance_class, name, None)
+
+    options = {**OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+    overload_method(numba.types.BaseNamedTuple, name, jit_options=options, strict=False)(implementation)

@@ -1,0 +1,131 @@
+"""The mass of a radial law inside a polygon.
+
+The mass is a signed sum over edges of integrals, over the angle that each edge subtends, of the law's radial
+distribution function. That function is smooth in log r, so interpolating it there folds the whole boundary,
+however many edges it has, into a few dozen radii and weights an event that do not depend on the law.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Floats, Integers, kernel
+from .laws import SpaceKernel
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_PANEL_WIDTH = 0.4
+_LOG_ACCURACY = 20.0
+_VECTOR = 8
+
+
+class Boundary(NamedTuple):
+    """The polygon as each event sees it: mass = inside - sum of weight * (the law's mass beyond radius)."""
+
+    inside: Floats  # 1 inside, 0 outside, the interior angle's share on the boundary
+    offsets: Integers
+    squared_radii: Floats
+    weights: Floats
+
+
+def boundary(ring: Floats, x: Floats, y: Floats) -> Boundary:
+    """Prepare an anticlockwise, open ring for laws centred on (x, y)."""
+    ring, x, y = (np.array(values, dtype=float, order="C") for values in (ring, x, y))
+    return _boundary(ring, x, y, 1e-13 * float(np.ptp(ring, axis=0).max()))
+
+
+@kernel
+def _edge_nodes(ring: Floats, x: float, y: float, touching: float, nodes: Floats) -> int:
+    """Fill `nodes` with log r^2 and the share of the full angle along the boundary; return their number."""
+    count = 0
+    for edge in range(len(ring)):
+        ax, ay = ring[edge - 1, 0] - x, ring[edge - 1, 1] - y
+        ex, ey = ring[edge, 0] - ring[edge - 1, 0], ring[edge, 1] - ring[edge - 1, 1]
+        length = math.hypot(ex, ey)
+        height = (ax * ey - ay * ex) / length
+        if not abs(height) > touching:  # an edge in line with the event subtends no angle
+            continue
+        along = (ax * ex + ay * ey) / length
+        first, last = math.asinh(along / abs(height)), math.asinh((along + length) / abs(height))
+        panels = int((last - first) / _PANEL_WIDTH) + 1
+        width = (last - first) / panels
+        for panel in range(panels):
+            for k in range(len(_NODES)):
+                stretch = math.cosh(first + width * (panel + 0.5 + 0.5 * _NODES[k]))
+                nodes[0, count] = 2.0 * math.log(abs(height) * stretch)
+                nodes[1, count] = math.copysign(width * _WEIGHTS[k] / (4.0 * math.pi * stretch), height)
+                count += 1
+    return count
+
+
+@kernel
+def _fold(nodes: Floats, count: int, squared_radii: Floats, weights: Floats) -> int:
+    """Move the nodes' weights onto Chebyshev points in log r^2; return how many points that takes."""
+    low, high = math.inf, -math.inf
+    for k in range(count):
+        low, high = min(low, nodes[0, k]), max(high, nodes[0, k])
+    middle, half = 0.5 * (low + high), max(0.5 * (high - low), 1e-3)
+    # Both laws are analytic and bounded within pi/2 of the real axis, which sets the rate of convergence.
+    order = _VECTOR * math.ceil(_LOG_ACCURACY / math.asinh(0.5 * math.pi / half) / _VECTOR)
+    place, previous, current, moments = nodes[0], nodes[2], nodes[3], np.empty(order)
+    for k in range(count):
+        place[k] = (place[k] - middle) / half
+        previous[k], current[k] = nodes[1, k] * place[k], nodes[1, k]
+    for degree in range(order):
+        total = 0.0
+        for k in range(count):
+            total += current[k]
+            previous[k], current[k] = current[k], 2.0 * place[k] * current[k] - previous[k]
+        moments[degree] = total
+    for m in range(order):
+        point = math.cos(math.pi * (m + 0.5) / order)
+        later = latest = 0.0
+        for degree in range(order - 1, 0, -1):
+            later, latest = 2.0 * point * later - latest + moments[degree], later
+        squared_radii[m] = math.exp(middle + half * point)
+        weights[m] = (moments[0] + 2.0 * (point * later - latest)) / order
+    return order
+
+
+def _boundary(ring: Floats, x: Floats, y: Floats, touching: float) -> Boundary:
+    # asinh of at most 1e13 edge lengths either way bounds the panels of an edge.
+    nodes = np.empty((4, len(ring) * len(_NODES) * (int(80 / _PANEL_WIDTH) + 1)))
+    inside, offsets = np.zeros(len(x)), np.zeros(len(x) + 1, np.int64)
+    squared_radii, weights, done = np.empty(0), np.empty(0), 0
+    while done < len(x):
+        room = np.empty(40 * (len(x) - done) + 2048)
+        squared_radii, weights = np.append(squared_radii, room), np.append(weights, room)
+        view = Boundary(inside, offsets, squared_radii, weights)
+        done = _fill(view, ring, x, y, touching, nodes, done)
+    return Boundary(inside, offsets, squared_radii[: offsets[-1]], weights[: offsets[-1]])
+
+
+@kernel
+def _fill(view: Boundary, ring: Floats, x: Floats, y: Floats, touching: float, nodes: Floats, first: int) -> int:
+    """Fill in events from `first` while there is room; return the first one left."""
+    for j in range(first, len(x)):
+        at = view.offsets[j]
+        if at + 1024 > len(view.weights):
+            return j
+        count = _edge_nodes(ring, x[j], y[j], touching, nodes)
+        view.offsets[j + 1] = at + _fold(nodes, count, view.squared_radii[at:], view.weights[at:])
+        for k in range(at, view.offsets[j + 1]):
+            view.inside[j] += view.weights[k]
+    return len(x)
+
+
+@kernel
+def masses(view: Boundary, law: SpaceKernel, scale: Floats) -> Floats:
+    """Each event's mass inside the polygon, and its derivatives by log scale and by shape; shape (3, n)."""
+    out = np.empty((3, len(scale)))
+    for j in range(len(scale)):
+        first, inverse = np.uint64(view.offsets[j]), 1.0 / scale[j]
+        mass, by_scale, by_shape = view.inside[j], 0.0, 0.0
+        for k in range(view.offsets[j + 1] - view.offsets[j]):
+            at = first + np.uint64(k)
+            tail, tail_by_scale, tail_by_shape = law.tail(view.squared_radii[at] * inverse)
+            mass -= view.weights[at] * tail
+            by_scale -= view.weights[at] * tail_by_scale
+            by_shape -= view.weights[at] * tail_by_shape
+        out[0, j], out[1, j], out[2, j] = max(mass, 0.0), by_scale, by_shape
+    return out

@@ -1,0 +1,45 @@
+"""How much of each event's time law falls in the scored periods."""
+
+import numpy as np
+
+from .jit import Floats, kernel
+from .laws import TimeKernel
+
+
+@kernel
+def normaliser(law: TimeKernel) -> tuple[float, float, float, float]:
+    """The factor that makes the law integrate to 1 over its horizon, and the derivatives of its log."""
+    whole = law.integrals(np.full(1, law.horizon))
+    factor = 1.0 / whole[0, 0]
+    return factor, -whole[1, 0] * factor, -whole[2, 0] * factor, -whole[3, 0] * factor
+
+
+@kernel
+def cumulative(law: TimeKernel, lags: Floats) -> Floats:
+    """The normalised law's integral up to each lag, and its derivatives; shape (4, n)."""
+    out, scaling = law.integrals(lags), normaliser(law)
+    for j in range(len(lags)):
+        out[0, j] *= scaling[0]
+    for row in range(1, 4):
+        for j in range(len(lags)):
+            out[row, j] = out[row, j] * scaling[0] + out[0, j] * scaling[row]
+    return out
+
+
+@kernel
+def exposures(law: TimeKernel, t: Floats, intervals: Floats) -> Floats:
+    """The law's integral over the intervals for events at sorted times t, and its derivatives; shape (4, n)."""
+    out, earlier = np.zeros((4, len(t))), 0
+    for interval in range(len(intervals)):
+        for side in range(2):
+            edge, sign = intervals[interval, side], 2.0 * side - 1.0
+            while earlier < len(t) and t[earlier] < edge:
+                earlier += 1
+            lags = np.empty(earlier)
+            for j in range(earlier):
+                lags[j] = edge - t[j]
+            part = cumulative(law, lags)
+            for row in range(4):
+                for j in range(earlier):
+                    out[row, j] += sign * part[row, j]
+    return out
