@@ -1,0 +1,84 @@
+"""Real catalogs by name: two shipped with the package, the others downloaded once."""
+
+import hashlib
+import json
+import os
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from ..errors import CatalogError, unknown
+from .events import Catalog
+
+__all__ = ["load", "names"]
+
+_SHIPPED = Path(__file__).parent / "data"
+_FOLDER_VARIABLE = "BAYES_ETAS_DATA"
+_R_NAMES = {"long": "longitude", "lat": "latitude", "mag": "magnitude", "magn1": "magnitude", "z": "depth"}
+
+
+@cache
+def _index() -> dict[str, dict[str, str]]:
+    return json.loads((_SHIPPED / "index.json").read_text())
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return list(_index())
+
+
+def load(name: str) -> Catalog:
+    """A real catalog, with its `credit`.
+
+    "switzerland" and "ridgecrest" need no network. The others are looked for in the folder that the
+    environment variable BAYES_ETAS_DATA names, then in the user's cache, and then downloaded.
+    """
+    if name not in names():
+        raise CatalogError(unknown("dataset", name, names()))
+    entry = _index()[name]
+    path = _fetch(entry) if "url" in entry else _SHIPPED / entry["file"]
+    return Catalog(_r_events(path) if path.suffix == ".rda" else _csv_events(path), name, entry["credit"])
+
+
+def _fetch(entry: dict[str, str]) -> Path:
+    folder = os.environ.get(_FOLDER_VARIABLE)
+    if folder and (local := Path(folder).expanduser() / entry["file"]).is_file():
+        if hashlib.sha256(local.read_bytes()).hexdigest() != entry["sha256"]:
+            raise CatalogError(f"{local} has the wrong checksum. Delete it, or get it from {entry['url']}.")
+        return local
+
+    import pooch
+
+    cache_folder = pooch.os_cache("bayes_etas")
+    try:
+        return Path(pooch.retrieve(entry["url"], f"sha256:{entry['sha256']}", entry["file"], cache_folder))
+    except (OSError, ValueError) as cause:
+        reason = "its checksum is wrong" if "SHA256" in str(cause) else type(cause).__name__
+        raise CatalogError(
+            f"Could not download {entry['file']} ({reason}). Get it from {entry['url']} and put it in "
+            f"{cache_folder}, or in a folder that the environment variable {_FOLDER_VARIABLE} names."
+        ) from cause
+
+
+def _csv_events(path: Path) -> pd.DataFrame:
+    events = pd.read_csv(path, float_precision="round_trip")
+    events["time"] = pd.to_datetime(events["time"], format="ISO8601")
+    # San Jacinto's x and y are another program's map coordinates.
+    return events.drop(columns=["x", "y"], errors="ignore").rename(columns={"index": "event_id"})
+
+
+def _r_events(path: Path) -> pd.DataFrame:
+    import rdata
+
+    (events,) = rdata.read_rda(path).values()
+    events = events.rename(columns=lambda name: _R_NAMES.get(name, str(name)))
+    if "date" in events:
+        day = pd.to_datetime(events.pop("date").astype(str), format="%Y-%m-%d")
+        events["time"] = day + pd.to_timedelta(events["time"].astype(str))
+    else:
+        events["time"] = pd.to_datetime(events["time"], unit="s", origin="1900-01-01").dt.round("ms")
+    if "depth" in events:
+        # Japan's are stored negative, and no other has an event above sea level.
+        events["depth"] = events["depth"].abs()
+    return events

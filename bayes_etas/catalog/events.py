@@ -1,0 +1,285 @@
+"""The immutable table of events."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import ArrayLike
+
+from ..errors import CatalogError
+from .clock import days_since, instants_of, moment, shown, utc_index
+from .display import summary_html
+from .gaps import AfterLarge
+from .magnitudes import TOLERANCE, infer_bin_width
+from .projection import Projection
+from .region import Region, as_region
+from .values import Floats, finite_array, finite_number, longitude_span, wrap_longitude
+from .writing import write_csv
+
+if TYPE_CHECKING:
+    from .study import Study
+
+
+class Catalog:
+    """An immutable table of earthquakes, oldest first.
+
+    `events` needs the columns `time` (datetimes, taken as UTC if they have no zone, or days) and
+    `magnitude`. It may have `longitude` and `latitude`, or `x` and `y` in km; `depth` in km; and any
+    others. For a table with other names, or one that needs cleaning, use `read_catalog`.
+    """
+
+    def __init__(self, events: pd.DataFrame, name: str | None = None, credit: str | None = None) -> None:
+        self._events = _checked(events)
+        self._name = name
+        self._credit = credit
+
+    @classmethod
+    def from_arrays(
+        cls,
+        time: ArrayLike,
+        magnitude: ArrayLike,
+        *,
+        longitude: ArrayLike | None = None,
+        latitude: ArrayLike | None = None,
+        x: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        depth: ArrayLike | None = None,
+        **columns: Any,
+    ) -> "Catalog":
+        """A catalog from arrays of one length. `time` is days or datetimes; `x`, `y` and `depth` are km."""
+        given = {"time": time, "magnitude": magnitude, "longitude": longitude, "latitude": latitude}
+        given |= {"x": x, "y": y, "depth": depth, **columns}
+        arrays = {}
+        for name, values in given.items():
+            if values is None:
+                continue
+            if not pd.api.types.is_list_like(values) or getattr(values, "ndim", 1) != 1:
+                raise CatalogError(f"{name} must be a one-dimensional array, with one value an event.")
+            arrays[name] = pd.Series(values).reset_index(drop=True)
+        if len({len(values) for values in arrays.values()}) > 1:
+            lengths = ", ".join(f"{name} {len(values)}" for name, values in arrays.items())
+            raise CatalogError(f"The arrays must have one length, but have: {lengths}.")
+        return cls(pd.DataFrame(arrays))
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """The events, oldest first. Changing this table does not change the catalog."""
+        return self._events.copy()
+
+    @property
+    def name(self) -> str | None:
+        return self._name
+
+    @property
+    def credit(self) -> str | None:
+        """Whom to credit for the data."""
+        return self._credit
+
+    @property
+    def _dated(self) -> bool:
+        return isinstance(self._events["time"].dtype, pd.DatetimeTZDtype)
+
+    @property
+    def _geographic(self) -> bool:
+        return "longitude" in self._events
+
+    @property
+    def _places(self) -> Floats | None:
+        axes = _place_columns(self._events)
+        return self._events[axes].to_numpy() if axes else None
+
+    def study(
+        self,
+        m0: float | None = None,
+        *,
+        history_start: Any = None,
+        start: Any = None,
+        end: Any = None,
+        region: Region | shapely.Polygon | dict[str, Any] | None = None,
+        projection: str | Projection | dict[str, Any] | None = None,
+        delta_m: float | None = None,
+        exclude: Any | AfterLarge = None,
+        round_off: bool | float = False,
+        random_seed: int | None = None,
+    ) -> "Study":
+        """Choose the events that a model scores (targets) and those that only trigger.
+
+        Times are dates, or numbers for a catalog in days. The period includes both its ends.
+
+        Parameters
+        ----------
+        m0
+            The least magnitude kept. By default the smallest in the catalog.
+        history_start
+            Events from here to `start` trigger but are not scored. By default the first event kept.
+        start, end
+            The scored period. By default from `history_start` to the last event kept.
+        region
+            Events outside it trigger but are not scored. By default the events' bounding box, widened
+            by 1% a side.
+        projection
+            "equal_area" (the default), or "etas_degree", "etas_km" or "etasflp_km" to reproduce R.
+        delta_m
+            The width of the magnitude bins, 0 for none; by default inferred. Magnitudes given more
+            finely are rounded to it before the threshold applies.
+        exclude
+            Periods that are not scored, as a list of (from, to), "after_large" or an `AfterLarge`.
+        round_off
+            Spread rounded coordinates at random over their cells: True, or the width of a cell.
+        random_seed
+            The seed for `round_off`.
+        """
+        from .selection import make_study
+
+        return make_study(
+            self,
+            m0=m0,
+            period=(history_start, start, end),
+            region=region,
+            projection=projection,
+            delta_m=delta_m,
+            exclude=exclude,
+            round_off=round_off,
+            random_seed=random_seed,
+        )
+
+    def select(
+        self,
+        where: ArrayLike | None = None,
+        *,
+        start: Any = None,
+        end: Any = None,
+        min_magnitude: float | None = None,
+        max_magnitude: float | None = None,
+        min_depth: float | None = None,
+        max_depth: float | None = None,
+        region: Region | shapely.Polygon | None = None,
+    ) -> "Catalog":
+        """The catalog of the events within all the limits, ends included. `where` is one bool an event."""
+        keep = np.ones(len(self), dtype=bool) if where is None else np.array(where)
+        if keep.dtype != bool or keep.shape != (len(self),):
+            raise CatalogError(f"where must be {len(self)} booleans, one an event.")
+        for name, when, sign in (("start", start, 1), ("end", end, -1)):
+            if when is not None:
+                edge = moment(name, when, self._dated, CatalogError)
+                keep &= sign * days_since(edge, self._events["time"]) >= 0
+        for name, limit, sign in (
+            ("min_magnitude", min_magnitude, 1),
+            ("max_magnitude", max_magnitude, -1),
+            ("min_depth", min_depth, 1),
+            ("max_depth", max_depth, -1),
+        ):
+            if limit is None:
+                continue
+            column = name.partition("_")[2]
+            if column not in self._events:
+                raise CatalogError(f"This catalog has no {column}, so leave {name} out.")
+            beyond = self._events[column].to_numpy() - finite_number(name, limit, CatalogError)
+            keep &= sign * beyond >= -TOLERANCE
+        if region is not None:
+            places = self._places
+            if places is None:
+                raise CatalogError("This catalog has no places, so leave region out.")
+            keep &= as_region(region, self._geographic).contains(*places.T)
+        return Catalog(self._events[keep], self.name, self.credit)
+
+    def summary(self) -> pd.Series:
+        """The number of events, the range of each standard column, the bin width and the credit."""
+        events = self._events
+        facts: dict[str, Any] = {"n_events": len(self)}
+        if len(self):
+            facts |= {"first": events["time"].iloc[0], "last": events["time"].iloc[-1]}
+            for name in ["magnitude", *_place_columns(events), "depth"]:
+                if name in events and events[name].notna().any():
+                    facts[f"min_{name}"], facts[f"max_{name}"] = events[name].min(), events[name].max()
+            if self._geographic:
+                span = wrap_longitude(longitude_span(events["longitude"].to_numpy()))
+                facts["min_longitude"], facts["max_longitude"] = span
+            facts["delta_m"] = infer_bin_width(events["magnitude"].to_numpy())
+        if self.credit:
+            facts["credit"] = self.credit
+        return pd.Series(facts, dtype=object, name=self.name)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a CSV file that `read_catalog` reads back. Times in days are headed `time_days`.
+
+        Text that a spreadsheet would run as a formula gets a leading apostrophe.
+        """
+        write_csv(self._events if self._dated else self._events.rename(columns={"time": "time_days"}), path)
+
+    def __len__(self) -> int:
+        return len(self._events)
+
+    def __repr__(self) -> str:
+        title = f"Catalog {self.name!r}" if self.name else "Catalog"
+        if not len(self):
+            return f"<{title}: no events>"
+        time, magnitude = self._events["time"], self._events["magnitude"]
+        return (
+            f"<{title}: {len(self):,} events, {shown(time.iloc[0])} to {shown(time.iloc[-1])}, "
+            f"M {magnitude.min():.3g} to {magnitude.max():.3g}>"
+        )
+
+    def _repr_html_(self) -> str:
+        heading = summary_html(f"Catalog {self.name or ''}", self.summary())
+        return heading + self._events.to_html(max_rows=6, max_cols=12, escape=True)
+
+
+def _place_columns(events: pd.DataFrame) -> list[str]:
+    for pair in (["longitude", "latitude"], ["x", "y"]):
+        present = [name in events for name in pair]
+        if all(present):
+            return pair
+        if any(present):
+            raise CatalogError(f"A place needs both {pair[0]} and {pair[1]}; give both or neither.")
+    return []
+
+
+def _checked(events: pd.DataFrame) -> pd.DataFrame:
+    if not isinstance(events, pd.DataFrame):
+        raise CatalogError(
+            f"Catalog takes a DataFrame, not a {type(events).__name__}. Use read_catalog for a file and "
+            "Catalog.from_arrays for arrays."
+        )
+    if not events.columns.is_unique or not {"time", "magnitude"} <= set(events.columns):
+        raise CatalogError(
+            f"A catalog needs columns time and magnitude, and no name twice; got {list(events.columns)}. "
+            "read_catalog recognises other names."
+        )
+    events = events.reset_index(drop=True).copy()
+    axes = _place_columns(events)
+    events["time"] = _checked_times(events["time"])
+    for name in ["magnitude", *axes]:
+        events[name] = finite_array(name, events[name], CatalogError)
+    if "longitude" in axes:
+        if (events["latitude"].abs() > 90).any():
+            raise CatalogError("A latitude is beyond 90 degrees. Are longitude and latitude swapped?")
+        if (events["longitude"].abs() > 360).any():
+            raise CatalogError("A longitude is beyond 360 degrees. Give places in km as x and y.")
+        events["longitude"] = wrap_longitude(events["longitude"])
+    if "depth" in events:
+        try:
+            events["depth"] = events["depth"].astype(float)
+        except (TypeError, ValueError) as cause:
+            raise CatalogError(f"depth must hold numbers only, in km ({cause}).") from None
+    standard = [name for name in ["time", *axes, "depth", "magnitude"] if name in events]
+    ordered = events[standard + [name for name in events if name not in standard]]
+    return ordered.sort_values("time", kind="stable", ignore_index=True)
+
+
+def _checked_times(times: pd.Series) -> Any:
+    times = times.infer_objects()
+    if pd.api.types.is_timedelta64_dtype(times):
+        times = times / pd.Timedelta(days=1)
+    if pd.api.types.is_numeric_dtype(times) or (times.empty and times.dtype == object):
+        return finite_array("time", times, CatalogError)
+    if times.isna().any():
+        raise CatalogError(f"time is missing at position {times.isna().argmax()}. Remove that event.")
+    try:
+        return utc_index(instants_of(times))
+    except (TypeError, ValueError, OverflowError) as cause:
+        raise CatalogError(
+            f"time must be days, datetimes or ISO 8601 text ({cause}). read_catalog reads other forms."
+        ) from None

@@ -1,0 +1,92 @@
+"""Periods left out of the likelihood, because the catalog misses small events in them."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ..errors import StudyError, unknown
+from .clock import Moment, days_since, moment, plain, shown
+from .values import Floats, Mask, finite_number
+
+
+@dataclass(frozen=True)
+class AfterLarge:
+    """Leave out the time after each large event in which the catalog is incomplete at m0.
+
+    After an event of magnitude M, completeness is Mc(t) = M - offset - slope log10(days), and the gap
+    lasts until Mc(t) falls to m0. Gaps under `min_days` are ignored, or every event would have one.
+    """
+
+    offset: float = 4.5
+    slope: float = 0.75
+    min_days: float = 0.001
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            object.__setattr__(self, field.name, finite_number(field.name, getattr(self, field.name)))
+        if self.slope <= 0 or self.min_days < 0:
+            raise StudyError(f"slope must be positive and min_days at least 0; got {self}.")
+
+    def gaps(self, t: Floats, dm: Floats) -> Floats:
+        """A row (from, to) in days for each large one of the events at `t`, `dm` above m0."""
+        with np.errstate(over="ignore"):
+            days = 10 ** ((dm - self.offset) / self.slope)
+        large = days >= self.min_days
+        return np.column_stack([t[large], t[large] + days[large]])
+
+
+Exclusion = AfterLarge | tuple[tuple[Moment, Moment], ...]
+
+
+def as_exclusion(exclude: Any, dated: bool) -> Exclusion:
+    """An `exclude=` argument, checked."""
+    if exclude is None:
+        return ()
+    if isinstance(exclude, AfterLarge):
+        return exclude
+    if isinstance(exclude, str):
+        if exclude != "after_large":
+            raise StudyError(unknown("exclude", exclude, ["after_large"]))
+        return AfterLarge()
+    try:
+        if isinstance(exclude, dict):
+            return AfterLarge(**exclude)
+        pairs = [(first, last) for first, last in exclude]
+    except (TypeError, ValueError):
+        raise StudyError(
+            f"exclude must be a list of (from, to) pairs, 'after_large' or AfterLarge(...), not {exclude!r}."
+        ) from None
+    name = "each end of an excluded period"
+    periods = tuple((moment(name, first, dated), moment(name, last, dated)) for first, last in pairs)
+    for first, last in periods:
+        if last <= first:
+            raise StudyError(f"The excluded period from {shown(first)} to {shown(last)} must run forwards.")
+    return periods
+
+
+def plain_exclusion(exclude: Exclusion) -> Any:
+    if isinstance(exclude, AfterLarge):
+        return asdict(exclude)
+    return [[plain(first), plain(last)] for first, last in exclude] or None
+
+
+def gaps_in_days(exclude: Exclusion, origin: Moment, t: Floats, dm: Floats) -> Floats:
+    if isinstance(exclude, AfterLarge):
+        return exclude.gaps(t, dm)
+    return days_since(origin, [end for period in exclude for end in period]).reshape(-1, 2)
+
+
+def scored(t: Floats, t_start: float, t_end: float, gaps: Floats) -> tuple[Floats, Mask]:
+    """The intervals left of the period, and which of the sorted times `t` are scored.
+
+    A gap does not include its ends, so the event that opens one is still scored.
+    """
+    is_scored = (t >= t_start) & (t <= t_end)
+    intervals, resume = [], t_start
+    for first, last in sorted(gaps.tolist()):
+        is_scored[np.searchsorted(t, first, "right") : np.searchsorted(t, last, "left")] = False
+        intervals.append((resume, min(first, t_end)))
+        resume = max(resume, last)
+    intervals.append((resume, t_end))
+    return np.array([(first, last) for first, last in intervals if last > first]).reshape(-1, 2), is_scored

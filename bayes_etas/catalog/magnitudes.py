@@ -1,0 +1,141 @@
+"""The Gutenberg-Richter law: bin width, rate and completeness."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..errors import CatalogError, CatalogWarning, StudyError, warn
+from .values import Floats
+
+if TYPE_CHECKING:
+    from .events import Catalog
+    from .study import Study
+
+# Covers magnitudes that were once held in single precision, such as 2.9999999 for 3.
+TOLERANCE = 2e-6
+
+_FEWEST_FOR_COMPLETENESS = 50
+_COMPLETENESS_BIN = 0.1
+
+
+def grid_anchor(magnitude: Floats, delta_m: float) -> float | None:
+    """A point of the grid of this width that nine in ten magnitudes lie on; None if there is none."""
+    if not magnitude.size:
+        return 0.0
+    values, counts = np.unique(magnitude, return_counts=True)
+    for anchor in (0.0, delta_m / 2, float(values[counts.argmax()])):
+        steps = (values - anchor) / delta_m
+        if counts[np.abs(steps - np.rint(steps)) * delta_m < TOLERANCE].sum() >= 0.9 * magnitude.size:
+            return anchor
+    return None
+
+
+def infer_bin_width(magnitude: Floats) -> float:
+    """The width that the magnitudes were rounded to; 0 if they were not."""
+    # A few magnitudes can fall on a coarse grid by chance.
+    coarse = (1.0, 0.5, 0.25, 0.2) if magnitude.size >= 30 and np.ptp(magnitude) > TOLERANCE else ()
+    widths = (*coarse, 0.1, 0.05, 0.01, 0.001)
+    return next((width for width in widths if grid_anchor(magnitude, width) is not None), 0.0)
+
+
+def binned(magnitude: Floats, delta_m: float) -> Floats:
+    """Magnitudes rounded half up to multiples of `delta_m`."""
+    return np.round(np.floor((magnitude + TOLERANCE) / delta_m + 0.5) * delta_m, 10)
+
+
+def lowest_edge(magnitude: Floats, m0: float, delta_m: float) -> float:
+    """The lower edge of the first bin whose centre is at least m0."""
+    if delta_m == 0:
+        return m0
+    anchor = grid_anchor(magnitude, delta_m) or 0.0
+    return round(anchor + (math.ceil((m0 - TOLERANCE - anchor) / delta_m) - 0.5) * delta_m, 10)
+
+
+def estimate_beta(mean_excess: float, delta_m: float) -> float:
+    """The maximum-likelihood Gutenberg-Richter rate (b times ln 10), allowing for the bin width.
+
+    `mean_excess` is the mean magnitude less the centre of the lowest bin.
+    """
+    if not mean_excess > TOLERANCE:
+        raise StudyError(
+            "Every event has the same, lowest magnitude, so beta cannot be estimated. Lower m0, or check "
+            "that the right column was read as the magnitude."
+        )
+    return math.log1p(delta_m / mean_excess) / delta_m if delta_m > 0 else 1 / mean_excess
+
+
+def completeness(events: "Catalog | Study") -> pd.DataFrame:
+    """Three estimates of the completeness magnitude of a catalog, or of a study's targets.
+
+    The rows are `maximum_curvature` (the fullest bin, plus 0.2 because it runs low), `goodness_of_fit`
+    (the lowest threshold at which the law explains 95% of the cumulative counts, or else 90%) and
+    `b_stability` (the lowest at which b is within a standard error of its mean over the next half
+    unit). The columns are `mc`, and the `b_value` and `n_events` from there up. A method that finds
+    no threshold gives NaN.
+    """
+    from .events import Catalog
+    from .study import Study
+
+    if isinstance(events, Study):
+        magnitude, delta_m = events.magnitude[events.is_target], events.delta_m
+    elif isinstance(events, Catalog):
+        magnitude = events.events["magnitude"].to_numpy()
+        delta_m = infer_bin_width(magnitude)
+    else:
+        raise CatalogError(f"completeness takes a Catalog or a Study, not a {type(events).__name__}.")
+    if magnitude.size < _FEWEST_FOR_COMPLETENESS:
+        raise CatalogError(
+            f"Completeness cannot be estimated from {magnitude.size} events; it takes at least "
+            f"{_FEWEST_FOR_COMPLETENESS}. Use a longer period or a larger region."
+        )
+    table = _by_threshold(magnitude, delta_m)
+    fullest = table["in_bin"].idxmax()
+    usable = table[table["n_events"] >= _FEWEST_FOR_COMPLETENESS / 2]
+    ahead = usable["b_value"][::-1].rolling(max(2, round(0.5 / max(delta_m, _COMPLETENESS_BIN)))).mean()
+    fits = [*usable.index[usable["explained"] >= 0.95], *usable.index[usable["explained"] >= 0.9]]
+    candidates = {
+        "maximum_curvature": table.index[table.index >= fullest + 0.2 - TOLERANCE],
+        "goodness_of_fit": fits,
+        "b_stability": usable.index[(ahead[::-1] - usable["b_value"]).abs() <= usable["b_stderr"]],
+    }
+    mc = [next(iter(found), math.nan) for found in candidates.values()]
+    estimates = table.reindex(mc)[["b_value", "n_events"]].rename_axis("mc").reset_index()
+    return estimates.set_axis(pd.Index(list(candidates), name="method"))
+
+
+def _by_threshold(magnitude: Floats, delta_m: float) -> pd.DataFrame:
+    """The fit of the law from each candidate threshold up."""
+    step = max(delta_m, _COMPLETENESS_BIN)
+    anchor = (grid_anchor(magnitude, step) if delta_m >= step else None) or 0.0
+    bins = np.floor((magnitude - anchor + TOLERANCE) / step).astype(int)
+    thresholds = np.round(anchor + step * np.arange(bins.min(), bins.max() + 1), 10)
+    in_bin = np.bincount(bins - bins.min())
+    cumulative = in_bin[::-1].cumsum()[::-1]
+    rows = []
+    for index, threshold in enumerate(thresholds):
+        excess = magnitude[magnitude >= threshold - TOLERANCE] - threshold
+        beta = estimate_beta(excess.mean(), delta_m) if excess.mean() > TOLERANCE else math.nan
+        expected = excess.size * np.exp(-beta * (thresholds[index:] - threshold))
+        explained = 1 - np.abs(cumulative[index:] - expected).sum() / cumulative[index:].sum()
+        stderr = beta**2 * excess.std() / math.sqrt(max(excess.size - 1, 1))
+        rows.append((in_bin[index], excess.size, beta / math.log(10), stderr / math.log(10), explained))
+    return pd.DataFrame(rows, thresholds, ["in_bin", "n_events", "b_value", "b_stderr", "explained"])
+
+
+def warn_if_incomplete(magnitude: Floats, m0: float, lowest_magnitude: float, delta_m: float) -> None:
+    """Under the law the lowest band is the fullest, so warn if another beats it by 3 standard errors."""
+    if magnitude.size < _FEWEST_FOR_COMPLETENESS:
+        return
+    width = delta_m * math.ceil(0.2 / delta_m - TOLERANCE) if delta_m else 0.2
+    bands, counts = np.unique(np.maximum((magnitude - lowest_magnitude) // width, 0), return_counts=True)
+    lowest, fullest = counts[bands == 0].sum(), counts.max()
+    if fullest - lowest > 3 * math.sqrt(fullest + lowest):
+        peak = lowest_magnitude + (bands[counts.argmax()] + 0.5) * width
+        warn(
+            f"m0={m0:g} is below the catalog's completeness: events are commonest near magnitude "
+            f"{peak:.1f}, so smaller ones are being missed, which biases every parameter. "
+            f"Try m0={peak + 0.2:.1f}, and see completeness(catalog).",
+            CatalogWarning,
+        )

@@ -1,0 +1,303 @@
+"""The events that a model sees, in the model's coordinates."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..errors import StudyError, unknown
+from .clock import Moment, days_since, moment, plain, shown, times_after
+from .display import summary_html
+from .events import Catalog
+from .flatmap import FlatMap
+from .gaps import Exclusion, gaps_in_days, plain_exclusion, scored
+from .magnitudes import TOLERANCE, estimate_beta
+from .projection import Projection
+from .region import Region
+from .rounding import check_distinct
+from .values import Floats, Mask, finite_array, read_only
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a study's events came from: rows of a catalog, and their places after any jitter."""
+
+    catalog: Catalog
+    rows: np.ndarray
+    places: Floats | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Study:
+    """A catalog with a threshold, period and region. Make one with `Catalog.study`.
+
+    The arrays are read-only and cover every event kept, oldest first. Targets are scored; the other
+    events only trigger.
+
+    Attributes
+    ----------
+    t
+        Days since `history_start`, as are `t_history`, `t_start`, `t_end` and `intervals`.
+    is_target
+        Whether each event is in the region and in a scored period.
+    intervals
+        The scored periods, a row (from, to) each: the study period less what is excluded.
+    lowest_magnitude
+        The lower edge of the lowest magnitude bin: m0 - delta_m/2 when m0 is the centre of a bin.
+    """
+
+    t: Floats
+    magnitude: Floats
+    is_target: Mask
+    intervals: Floats
+    m0: float
+    delta_m: float
+    lowest_magnitude: float
+    history_start: Moment
+    start: Moment
+    end: Moment
+    t_start: float
+    t_end: float
+    _map: FlatMap
+    _exclude: Exclusion
+    _round_off: bool | float
+    _random_seed: int | None
+    # A study has one of these two: it was cut from a catalog, or given events in map coordinates.
+    _source: Source | None = None
+    _given_xy: tuple[Floats, Floats] | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("t", "magnitude", "is_target", "intervals"):
+            object.__setattr__(self, name, read_only(getattr(self, name)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Arrays come out of a pickle writeable.
+        self.__dict__.update(state)
+        self.__post_init__()
+
+    @property
+    def n_events(self) -> int:
+        return self.t.size
+
+    @property
+    def n_target(self) -> int:
+        return int(np.count_nonzero(self.is_target))
+
+    @cached_property
+    def dm(self) -> Floats:
+        """Magnitude less m0."""
+        return read_only(np.maximum(self.magnitude - self.m0, 0.0))
+
+    @property
+    def t_history(self) -> float:
+        return 0.0
+
+    @property
+    def duration(self) -> float:
+        """The number of days scored."""
+        return float(np.diff(self.intervals).sum())
+
+    @property
+    def has_places(self) -> bool:
+        return self._map.has_places and (self._source is not None or self._given_xy is not None)
+
+    @property
+    def region(self) -> Region | None:
+        """None if none was given and the events span no area."""
+        return self._map.region
+
+    @property
+    def projection(self) -> Projection:
+        return self._map.projection
+
+    @property
+    def unit(self) -> str:
+        """The unit of x and y: "km" or "degree"."""
+        return self.projection.unit
+
+    @property
+    def km_per_unit(self) -> float:
+        return self.projection.km_per_unit
+
+    @property
+    def x(self) -> Floats:
+        """Eastward map coordinates. Like `y`, `ring` and `area`, raises StudyError if there is no map."""
+        return self._xy[0]
+
+    @property
+    def y(self) -> Floats:
+        """Northward map coordinates."""
+        return self._xy[1]
+
+    @cached_property
+    def _xy(self) -> tuple[Floats, Floats]:
+        self._map.require()
+        if self._given_xy is not None:
+            x, y = self._given_xy
+        elif self._source is not None and self._source.places is not None:
+            x, y = self.projection.forward(*self._source.places.T)
+            check_distinct(x, y)
+        else:
+            raise StudyError("These events have no places. Pass x and y to with_events, or use TemporalETAS.")
+        return read_only(x), read_only(y)
+
+    @cached_property
+    def ring(self) -> Floats:
+        """The region on the map: a row (x, y) a vertex, anticlockwise, the first not repeated."""
+        return self._map.ring
+
+    @property
+    def area(self) -> float:
+        """The area within `ring`, in square units."""
+        return self._map.area
+
+    def contains(self, x: ArrayLike, y: ArrayLike) -> Mask:
+        """Which map points are inside `ring` or on it."""
+        return self._map.outline.contains(x, y)
+
+    @cached_property
+    def catalog(self) -> Catalog:
+        """The whole catalog that the study was cut from."""
+        if self._source is not None:
+            return self._source.catalog
+        return self.to_catalog(self.t, self.magnitude, *(self._given_xy or ()))
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """The catalog's rows for the events kept, in the order of the arrays."""
+        if self._source is None:
+            return self.catalog.events
+        return self.catalog._events.take(self._source.rows).reset_index(drop=True)
+
+    def to_days(self, when: Any) -> Any:
+        """A time, or an array of times, of the catalog's kind as days since `history_start`."""
+        dated = not isinstance(self.history_start, float)
+        if not pd.api.types.is_list_like(when):
+            return float(days_since(self.history_start, [moment("a time", when, dated)])[0])
+        if not (pd.api.types.is_datetime64_any_dtype if dated else pd.api.types.is_float_dtype)(when):
+            when = [moment("a time", each, dated) for each in when]
+        return days_since(self.history_start, when)
+
+    def to_time(self, days: ArrayLike) -> Any:
+        """Days since `history_start`, one or an array, as the catalog's kind of time."""
+        times = times_after(self.history_start, finite_array("days", np.atleast_1d(days)))
+        return times if np.ndim(days) else times[0]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Plain values, fit for JSON, with which `catalog.study(**settings)` gives this study again."""
+        region = self.region and {
+            "vertices": [list(vertex) for vertex in self.region.vertices],
+            "geographic": self.region.geographic,
+        }
+        return {
+            "m0": self.m0,
+            "history_start": plain(self.history_start),
+            "start": plain(self.start),
+            "end": plain(self.end),
+            "region": region,
+            # The centre of an unusable map must not carry over to a smaller region.
+            "projection": self.projection.name if self._map.fault else dataclasses.asdict(self.projection),
+            "delta_m": self.delta_m,
+            "exclude": plain_exclusion(self._exclude),
+            "round_off": self._round_off,
+            "random_seed": self._random_seed,
+        }
+
+    def replace(self, *, catalog: Catalog | None = None, **settings: Any) -> "Study":
+        """The study with some settings, or the catalog, changed.
+
+        Everything else stays as it is here, the projection's centre and the origin of time included.
+        Pass None to work a setting out afresh.
+        """
+        current = self.settings
+        for name in settings.keys() - current.keys():
+            raise StudyError(unknown("setting", name, [*current, "catalog"]))
+        catalog = self.catalog if catalog is None else catalog
+        if not isinstance(catalog, Catalog):
+            raise StudyError(f"catalog must be a Catalog, not a {type(catalog).__name__}; see read_catalog.")
+        if catalog._places is None:
+            current |= {"region": None, "projection": None, "round_off": False}
+        elif not self._map.has_places:
+            current["projection"] = None
+        return catalog.study(**(current | settings))
+
+    def to_catalog(
+        self,
+        t: ArrayLike,
+        magnitude: ArrayLike,
+        x: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        **columns: Any,
+    ) -> Catalog:
+        """Events in the study's days and map coordinates as a catalog in the source's own."""
+        if x is not None and y is not None and self.projection.name != "identity":
+            columns["longitude"], columns["latitude"] = self.projection.inverse(x, y)
+            x = y = None
+        return Catalog.from_arrays(self.to_time(finite_array("t", t)), magnitude, x=x, y=y, **columns)
+
+    def with_events(
+        self, t: ArrayLike, magnitude: ArrayLike, x: ArrayLike | None = None, y: ArrayLike | None = None
+    ) -> "Study":
+        """The same settings and map with other events, given in the study's days and map coordinates.
+
+        It is quick, for use on many simulations: events are sorted and those below m0 or outside
+        [0, t_end] are dropped, but nothing is rounded, jittered or warned of, and there may be no targets.
+        Gaps after large events follow the new events.
+        """
+        if (x is None) != (y is None):
+            raise StudyError("Give both x and y, or neither.")
+        given = {"t": t, "magnitude": magnitude} | ({} if x is None else {"x": x, "y": y})
+        arrays = [finite_array(name, values) for name, values in given.items()]
+        if len({array.size for array in arrays}) > 1:
+            raise StudyError(f"{', '.join(given)} must have one length; got {[a.size for a in arrays]}.")
+        days, size = arrays[:2]
+        rows = np.flatnonzero((size >= self.m0 - TOLERANCE) & (days >= 0) & (days <= self.t_end))
+        rows = rows[np.argsort(days[rows], kind="stable")]
+        days, size, *places = (array[rows] for array in arrays)
+        gaps = gaps_in_days(self._exclude, self.history_start, days, size - self.m0)
+        intervals, is_target = scored(days, self.t_start, self.t_end, gaps)
+        if places:
+            is_target &= self.contains(*places)
+        return dataclasses.replace(
+            self,
+            t=days,
+            magnitude=size,
+            is_target=is_target,
+            intervals=intervals,
+            _round_off=False,
+            _random_seed=None,
+            _source=None,
+            _given_xy=(places[0], places[1]) if places else None,
+        )
+
+    def summary(self) -> pd.Series:
+        """The counts of events, the settings, and the b-value of the targets."""
+        names = ["n_events", "n_target", "m0", "delta_m", "history_start", "start", "end"]
+        facts = {name: getattr(self, name) for name in names} | {"days_scored": self.duration}
+        excess = self.magnitude[self.is_target] - (self.lowest_magnitude + self.delta_m / 2)
+        if excess.size and excess.mean() > TOLERANCE:
+            facts["b_value"] = estimate_beta(excess.mean(), self.delta_m) / math.log(10)
+        if self.region is not None:
+            facts["region"] = self.region
+        if not self._map.fault:
+            facts |= {"projection": self.projection.name, f"area_{self.unit}2": self.area}
+        return pd.Series(facts, dtype=object, name=self._source and self.catalog.name)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Study: {self.n_target:,} targets of {self.n_events:,} events, M >= {self.m0:g}, "
+            f"{shown(self.start)} to {shown(self.end)}>"
+        )
+
+    def _repr_html_(self) -> str:
+        summary = self.summary()
+        return summary_html(f"Study {summary.name or ''}", summary)
