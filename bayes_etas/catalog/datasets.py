@@ -62,7 +62,7 @@ def _fetch(entry: dict[str, str]) -> Path:
 
 
 def _csv_events(path: Path) -> pd.DataFrame:
-    events = pd.read_csv(path, float_precision="round_trip")
+    events = pd.read_csv(path)
     events["time"] = pd.to_datetime(events["time"], format="ISO8601")
     # San Jacinto's x and y are another program's map coordinates.
     return events.drop(columns=["x", "y"], errors="ignore").rename(columns={"index": "event_id"})
