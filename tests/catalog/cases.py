@@ -1,10 +1,14 @@
 """The study of each reference case."""
 
+import os
 from functools import cache
+from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import bayes_etas as be
+from bayes_etas.catalog.datasets import _index
 from tests.shared import DATA, reference
 
 R_ETAS_CASES = [
@@ -21,8 +25,11 @@ R_ETAS_CASES = [
 
 @cache
 def catalog_of(dataset):
-    """A catalog of `be.datasets`, or one of the simulated files."""
+    """A catalog of `be.datasets`, or one of the simulated files. Skips the test rather than download."""
     if not dataset.endswith(".csv"):
+        entry = _index()[dataset]
+        if "url" in entry and not Path(os.environ.get("BAYES_ETAS_DATA", ""), entry["file"]).is_file():
+            pytest.skip(f"{entry['file']} is not in the folder that BAYES_ETAS_DATA names")
         return be.datasets.load(dataset)
     table = pd.read_csv(DATA / "synthetic" / dataset)
     if "date" not in table:
