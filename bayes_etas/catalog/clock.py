@@ -4,7 +4,7 @@ Instants are held in microseconds, which reach far beyond the years 1677-2262 of
 """
 
 import numbers
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import ETASError, StudyError
 from .values import finite_number
 
-Moment = pd.Timestamp | float
+Moment: TypeAlias = pd.Timestamp | float
 MICROSECONDS_A_DAY = 86_400_000_000
 
 

@@ -21,7 +21,7 @@ def jittered(places: Floats, round_off: bool | float, seed: int, geographic: boo
 def _grid(places: Floats) -> tuple[float, Mask]:
     for step in _GRID_STEPS:
         cells = places / step
-        on_grid = (np.abs(cells - np.rint(cells)) < 0.01).all(axis=1)
+        on_grid = np.abs(cells - np.rint(cells)).max(axis=1) < 0.01
         if on_grid.mean() > 0.5:
             return step, on_grid
     raise StudyError(

@@ -1,0 +1,86 @@
+"""`read_catalog`: any source becomes a raw table, and one path cleans every table."""
+
+import datetime
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from ...errors import CatalogError, CatalogWarning, warn
+from ..events import Catalog
+from .cleaning import clean
+from .reading import Reading
+from .sources import name_of, raw_table
+
+__all__ = ["read_catalog"]
+
+
+def read_catalog(
+    source: Any,
+    *,
+    columns: Mapping[str, Any] | Sequence[str] | None = None,
+    tz: str | datetime.tzinfo | None = None,
+    event_types: str | Iterable[str] | None = None,
+    time_unit: str | None = None,
+    time_origin: Any = None,
+    time_format: str | None = None,
+    dayfirst: bool | None = None,
+    depth_unit: str | None = None,
+    encoding: str | None = None,
+    table: str | None = None,
+    name: str | None = None,
+    credit: str | None = None,
+) -> Catalog:
+    """Read a catalog, recognising its format by its content.
+
+    One CatalogWarning counts what was dropped or changed, and says why. Anything ambiguous raises a
+    CatalogError that names the argument to settle it.
+
+    Parameters
+    ----------
+    source
+        A path, an open file, a DataFrame, or an ObsPy or pyCSEP catalog.
+    columns
+        Which column is which, such as `{"magnitude": "Mw"}`; or, for a file with no header, a list of
+        every column's name.
+    tz
+        The zone of times that do not state one, such as "Europe/Rome". By default UTC.
+    event_types
+        "all", or the types to keep. By default blasts, landslides and the like are left out.
+    time_unit
+        For numeric times: "days", "hours", "minutes", "seconds", "milliseconds", "years" or
+        "decimal_year".
+    time_origin
+        The date from which numeric times count. Without it the catalog's times are days.
+    time_format
+        A `strptime` format, for times written in an unusual way.
+    dayfirst
+        Whether 01/02/2020 is 1 February.
+    depth_unit
+        "km" or "m"; "-km" or "-m" for depths stored negative. By default inferred.
+    encoding
+        The encoding of a text file that is not Unicode.
+    table
+        The sheet of an Excel file, the object of an R file, or the member of a zip file.
+    name, credit
+        Labels for the catalog. `name` is by default the file's.
+    """
+    reading = Reading(
+        columns=columns,
+        tz=tz,
+        event_types=event_types,
+        time_unit=time_unit,
+        time_origin=time_origin,
+        time_format=time_format,
+        dayfirst=dayfirst,
+        depth_unit=depth_unit,
+        encoding=encoding,
+        table=table,
+    )
+    file_name = name_of(source)
+    prefix = f"{file_name}: " if file_name else ""
+    try:
+        catalog = Catalog(clean(raw_table(source, reading), reading), name or file_name, credit)
+    except CatalogError as error:
+        raise CatalogError(f"{prefix}{error}") from error.__cause__
+    if report := reading.report():
+        warn(f"{prefix}Read {len(catalog):,} events. {report}", CatalogWarning)
+    return catalog

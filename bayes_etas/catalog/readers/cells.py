@@ -1,0 +1,57 @@
+"""Columns as numbers or as text, however they were typed."""
+
+import numpy as np
+import pandas as pd
+
+from ..values import Floats
+
+_MISSING = ["", "na", "n/a", "nan", "nat", "null", "none", "-", "--", "?", "#n/a", "\\n"]
+
+
+def text_of(cells: pd.Series) -> pd.Series:
+    """Trimmed text, with "" for a missing cell."""
+    return cells.astype(str).where(cells.notna(), "").str.strip()
+
+
+def is_blank(cells: pd.Series) -> np.ndarray:
+    if pd.api.types.is_numeric_dtype(cells):
+        return cells.isna().to_numpy()
+    return text_of(cells).str.lower().isin(_MISSING).to_numpy()
+
+
+def numbers_of(cells: pd.Series, hemispheres: str = "") -> Floats:
+    """Floats, NaN where there is no number. `hemispheres` is "NS" or "EW", to read 117.5W."""
+    if cells.dtype in (np.float32, "Float32"):
+        # By way of text, single precision's 3.1 does not become 3.0999999.
+        cells = cells.astype(str)
+    if pd.api.types.is_numeric_dtype(cells):
+        values = cells.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        text = text_of(cells).str.replace("[\u2212\u2013]", "-", regex=True)
+        text = text.str.replace("^'|[\u00b0\u00ba\u00a0\u202f]", "", regex=True)
+        sign = np.ones(len(text))
+        if hemispheres:
+            text = text.str.upper()
+            sign[text.str.contains(hemispheres[1]).to_numpy() & ~text.str.contains("-").to_numpy()] = -1
+            text = text.str.strip(hemispheres + " ")
+        values = sign * _floats(_with_decimal_points(text))
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _with_decimal_points(text: pd.Series) -> pd.Series:
+    text = text.str.replace(r"(\d)[ '](\d{3})", r"\1\2", regex=True)
+    with_comma = text[text.str.contains(",", regex=False)]
+    if with_comma.empty:
+        return text
+    if with_comma.str.contains(r"\.\d{3},").any():
+        return text.str.replace(".", "", regex=False).str.replace(",", ".", regex=False)
+    if with_comma.str.contains(r",\d{3}\.").any():
+        return text.str.replace(r",(\d{3})", r"\1", regex=True)
+    return text.str.replace(",", ".", regex=False)
+
+
+def _floats(text: pd.Series) -> Floats:
+    readable = text.str.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?").to_numpy(dtype=bool)
+    values = np.full(len(text), np.nan)
+    values[readable] = text[readable].to_numpy(dtype=object).astype(float)
+    return values

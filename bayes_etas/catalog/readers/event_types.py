@@ -1,0 +1,80 @@
+"""Which rows are earthquakes."""
+
+import re
+
+import pandas as pd
+
+from ...errors import CatalogError
+from ..values import Mask
+from .cells import text_of
+from .headers import Roles
+from .reading import Reading, tally
+
+# The two-letter codes of the California networks and the ISC.
+_CODES = {
+    "earthquake": "eq le re ts lp ke se fe de uk u",
+    "induced or triggered event": "ki si",
+    "quarry blast": "qb",
+    "explosion": "ex kh sh kx sx",
+    "mining explosion": "km sm",
+    "nuclear explosion": "nt kn",
+    "sonic boom": "sn",
+    "rock burst": "kr sr",
+    "landslide": "ls rs",
+    "thunder": "th",
+    "building collapse": "bc",
+    "other event": "ot st",
+}
+_NAMES = {code: name for name, codes in _CODES.items() for code in codes.split()}
+_NAMES |= dict.fromkeys(["", "not reported", "unknown", "null", "uncertain"], "earthquake")
+_EARTHQUAKE = re.compile(r"earthquake|induced|triggered|tectonic|outside of network|shock")
+_NOT_AN_EARTHQUAKE = re.compile(
+    r"blast|explo|quarry|slide|avalanche|rock ?(fall|burst)|debris|boom|sonic|acoustic|noise|nuclear|collapse"
+    r"|crash|thunder|meteor|ice ?quake|eruption|road cut|anthropogenic|atmospheric|hydro|^other"
+    r"|not existing|not locatable|deleted|duplicate|rejected|fake"
+)
+_MAGNITUDE_TYPE = r"m[a-z_]{0,5}|"
+
+
+def _standard(label: str) -> str:
+    words = re.sub(r"[\s_-]+", " ", str(label).lower()).strip()
+    return _NAMES.get(words, words)
+
+
+def _labels(cells: pd.Series) -> pd.Series:
+    text = text_of(cells)
+    return text.map({label: _standard(label) for label in text.unique()})
+
+
+def holds_magnitude_types(cells: pd.Series) -> bool:
+    """A column headed just "type" may hold either kind of type."""
+    labels = text_of(pd.Series(cells.unique())).str.lower()
+    return bool(labels.str.fullmatch(_MAGNITUDE_TYPE).all())
+
+
+def wanted_rows(table: pd.DataFrame, roles: Roles, reading: Reading, keep: Mask) -> Mask:
+    wanted = [reading.event_types] if isinstance(reading.event_types, str) else reading.event_types
+    wanted = None if wanted is None else {_standard(label) for label in wanted}
+    if wanted is not None and "all" in wanted:
+        return keep
+    typed = [i for i in roles.candidates("event_type") if not holds_magnitude_types(table[i])]
+    if not typed and wanted is not None and "earthquake" not in wanted:
+        raise CatalogError(
+            "No column gives event types. Leave event_types out, or pass columns={'event_type': ...}."
+        )
+    types = _labels(table[typed[0]]) if typed else pd.Series("earthquake", index=table.index)
+    for position in roles.candidates("status"):
+        types = types.mask(_labels(table[position]).isin(["deleted", "rejected"]), "deleted")
+
+    if wanted is None:
+        wanted = {label for label in types.unique() if not _NOT_AN_EARTHQUAKE.search(label)}
+        strange = types[types.isin([label for label in wanted if not _EARTHQUAKE.search(label)])]
+        if len(strange) and roles.headers[typed[0]].rank == 0:
+            reading.notes.append(f"Kept events of unfamiliar types ({tally(strange)}); see event_types=.")
+    unwanted = keep & ~types.isin(wanted).to_numpy()
+    if unwanted.any():
+        kind = "that are not earthquakes" if reading.event_types is None else "of other types"
+        reading.dropped.append(
+            f"{unwanted.sum():,} {kind} ({tally(types[unwanted])}; event_types='all' keeps them)"
+        )
+    return keep & ~unwanted

@@ -1,0 +1,112 @@
+"""A file's bytes and text: unpacked, decoded, and refused past a limit."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+from collections.abc import Callable
+from typing import IO, Any
+
+from ...errors import CatalogError
+from .reading import Reading, only_table
+
+MAX_BYTES = 2**31
+HEAD_BYTES = 2**20
+
+_UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def check_size(n_bytes: int) -> None:
+    if n_bytes > MAX_BYTES:
+        raise CatalogError(
+            f"The file is larger than the limit of {MAX_BYTES / 2**30:g} GiB, unpacked. Split it, or export "
+            "fewer events."
+        )
+
+
+def head_of(stream: IO[bytes]) -> bytes:
+    stream.seek(0)
+    head = stream.read(HEAD_BYTES)
+    stream.seek(0)
+    return head
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return "xl/workbook.xml" in archive.namelist()
+
+
+def unpacked(stream: IO[bytes], reading: Reading) -> IO[bytes]:
+    """The content of a compressed file, or the stream itself. Nothing past the limit is held in memory."""
+    check_size(stream.seek(0, io.SEEK_END))
+    head = head_of(stream)
+    if head.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(stream)
+        check_size(sum(member.file_size for member in archive.infolist()))
+        if is_workbook(archive):
+            return stream
+        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+        member = archive.getinfo(only_table(names, reading.table, "member"))
+        if member.flag_bits & 1:
+            raise CatalogError("The zip file has a password. Unpack it first.")
+        reading.table = None
+        return archive.open(member)
+    for magic, unpack in _UNPACKERS.items():
+        if head.startswith(magic):
+            content, n_bytes = unpack(stream), 0
+            while block := content.read(HEAD_BYTES):
+                n_bytes += len(block)
+                check_size(n_bytes)
+            return content
+    return stream
+
+
+def marked_encoding(head: bytes, given: str | None) -> str | None:
+    """The encoding that the file marks or declares, or else that the user gave."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w.-]+)", head)
+    if encoding_name := given or (declared and declared[1].decode()):
+        try:
+            b"a".decode(encoding_name, "replace")
+        except (LookupError, TypeError):
+            raise CatalogError(f"Unknown encoding {encoding_name!r}. Try encoding='cp1252'.") from None
+        return encoding_name
+    # UTF-16 with no mark: every other byte of ASCII text is zero.
+    even, odd = head[0:400:2], head[1:400:2]
+    if len(head) > 8 and abs(even.count(0) - odd.count(0)) > len(even) / 2:
+        return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
+    return None
+
+
+def decoded(content: bytes, reading: Reading) -> str:
+    """The text, with every line ended by a newline alone."""
+    encoding = marked_encoding(content[:HEAD_BYTES], reading.encoding)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as cause:
+        if encoding:
+            raise CatalogError(
+                f"Byte {cause.start:,} is not valid {encoding}. Pass the right encoding=, or save as UTF-8."
+            ) from None
+        text = content.decode("cp1252", "replace")
+        reading.notes.append(
+            "The file is not UTF-8, so it was read as Windows-1252; if names look wrong, pass encoding=."
+        )
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    return re.sub(r"\r+\n", "\n", text) if "\n" in text else text.replace("\r", "\n")

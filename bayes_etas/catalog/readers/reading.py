@@ -1,0 +1,76 @@
+"""The state of one call of `read_catalog`: what was asked, and what has to be reported."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ...errors import CatalogError, unknown
+from ..values import Mask
+
+DEPTH_UNITS_KM = {"km": 1.0, "m": 1e-3, "-km": -1.0, "-m": -1e-3}
+
+
+@dataclass(kw_only=True)
+class Reading:
+    columns: Any
+    tz: Any
+    event_types: Any
+    time_unit: str | None
+    time_origin: Any
+    time_format: str | None
+    dayfirst: bool | None
+    depth_unit: str | None
+    encoding: str | None
+    table: str | None
+    dropped: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.depth_unit not in (None, *DEPTH_UNITS_KM):
+            raise CatalogError(unknown("depth_unit", self.depth_unit, DEPTH_UNITS_KM))
+        if not isinstance(self.columns, Mapping | list | tuple | None):
+            raise CatalogError(
+                f"columns must be like {{'magnitude': 'Mw'}}, or a list of names; got {self.columns!r}."
+            )
+        if not isinstance(self.event_types, Iterable | None):
+            raise CatalogError(f"event_types must be 'all' or a list of types, not {self.event_types!r}.")
+
+    def drop(self, keep: Mask, bad: Any, reason: str, cells: pd.Series) -> Mask:
+        """`keep` without the bad rows, which are counted under `reason` with the first as an example."""
+        lost = keep & bad
+        if lost.any():
+            self.dropped.append(f"{lost.sum():,} {reason} ({example(cells, lost)})")
+        return keep & ~lost
+
+    def report(self) -> str:
+        dropped = [f"Dropped {'; '.join(self.dropped)}."] if self.dropped else []
+        return " ".join(dropped + self.notes)
+
+
+def example(cells: pd.Series, where: Any) -> str:
+    """The place and content of the first cell marked. The tables of text files are indexed by line."""
+    position = int(where.argmax())
+    cell = cells.iloc[position]
+    content = "empty" if pd.isna(cell) is True else repr(str(cell)[:60])
+    return f"{cells.index.name or 'row'} {cells.index[position]}: {content}"
+
+
+def tally(values: pd.Series) -> str:
+    counts = values.value_counts()
+    listed = ", ".join(f"{count:,} {str(value)[:40]}" for value, count in counts.head(6).items())
+    return listed + (", ..." if len(counts) > 6 else "")
+
+
+def only_table(names: list[str], wanted: str | None, kind: str) -> str:
+    """The one sheet, object or member to read."""
+    if wanted is not None:
+        if wanted not in names:
+            raise CatalogError(unknown("table", wanted, names))
+        return wanted
+    if not names:
+        raise CatalogError(f"The file has no {kind} with events. A table needs a time and a magnitude.")
+    if len(names) > 1:
+        raise CatalogError(f"The file has more than one {kind}: {names[:20]}. Choose with table=.")
+    return names[0]

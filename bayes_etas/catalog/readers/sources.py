@@ -1,0 +1,112 @@
+"""Telling what a source is, and getting a raw table from it."""
+
+import csv
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+
+from ...errors import CatalogError
+from ..events import Catalog
+from . import files, libraries
+from .delimited import read_delimited
+from .headers import headers_of
+from .layouts import find_layout
+from .quakeml import is_xml, read_quakeml
+from .reading import Reading
+
+
+def name_of(source: Any) -> str | None:
+    return Path(source).name[:100] if isinstance(source, str | os.PathLike) else None
+
+
+def raw_table(source: Any, reading: Reading) -> pd.DataFrame:
+    libraries_of_type = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+    if isinstance(source, Catalog):
+        return source.events.rename(columns={"time": "time (days)"} if not source._dated else {})
+    if isinstance(source, pd.DataFrame):
+        return _with_time_as_column(source)
+    if "obspy" in libraries_of_type and hasattr(source, "events"):
+        return libraries.from_obspy(source, reading)
+    if "csep" in libraries_of_type and hasattr(source, "get_epoch_times"):
+        return libraries.from_csep(source)
+    try:
+        with _opened(source, reading) as stream:
+            return _from_stream(files.unpacked(stream, reading), reading)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, csv.Error) as cause:
+        raise CatalogError(f"The file cannot be read ({cause}). Is it damaged or cut short?") from cause
+
+
+def _with_time_as_column(table: pd.DataFrame) -> pd.DataFrame:
+    roles = {header.role for header in headers_of([str(name) for name in table.columns])}
+    if roles & {"time", "date"} or not (isinstance(table.index, pd.DatetimeIndex) or any(table.index.names)):
+        return table
+    unnamed = isinstance(table.index, pd.DatetimeIndex)
+    return (table.rename_axis("time") if unnamed else table).reset_index(allow_duplicates=True)
+
+
+def _opened(source: Any, reading: Reading) -> IO[bytes]:
+    if isinstance(source, str | os.PathLike):
+        if "://" in str(source):
+            raise CatalogError("read_catalog does not download. Save the file first, and pass its path.")
+        path = Path(os.path.expanduser(source))
+        if not os.path.isfile(path):
+            problem = "is a folder" if os.path.isdir(path) else "is not a file that exists"
+            raise CatalogError(f"{str(path)[:300]!r} {problem}. Give the path of a catalog file.")
+        return path.open("rb")
+    if not hasattr(source, "read"):
+        raise CatalogError(
+            "read_catalog takes a path, an open file, a DataFrame, or an ObsPy or pyCSEP catalog, not a "
+            f"{type(source).__name__}. For arrays, use Catalog.from_arrays."
+        )
+    content = io.BytesIO()
+    try:
+        while block := source.read(files.HEAD_BYTES):
+            if isinstance(block, str):
+                block, reading.encoding = block.encode(), "utf-8"
+            content.write(block)
+            files.check_size(content.tell())
+    except UnicodeError as cause:
+        raise CatalogError(f"The open file cannot be decoded ({cause}). Pass its path instead.") from None
+    return content
+
+
+def _from_stream(stream: IO[bytes], reading: Reading) -> pd.DataFrame:
+    head = files.head_of(stream)
+    if head.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(stream)
+        files.check_size(sum(member.file_size for member in archive.infolist()))
+        return libraries.read_excel(stream, reading)
+    if head.startswith((*libraries.R_WORKSPACE_MAGIC, libraries.R_OBJECT_MAGIC)):
+        return libraries.read_r_data(stream.read(), reading)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise CatalogError("This is an old (.xls) or locked Excel file. Save it as .xlsx or CSV.")
+
+    beginning = head.decode(files.marked_encoding(head, reading.encoding) or "utf-8", "replace")
+    if not beginning.strip():
+        raise CatalogError("The file is empty. Export or download it again.")
+    if "\x00" in beginning[:1000]:
+        raise CatalogError("This is a binary file of an unknown kind. Export the catalog as CSV or QuakeML.")
+    if is_xml(beginning):
+        table = read_quakeml(stream, reading)
+    else:
+        lines = files.decoded(stream.read(), reading).split("\n")
+        layout = find_layout(lines, reading.columns)
+        table = None if layout is None else read_delimited(lines, layout, reading)
+    # XML that is dressed up as something else has not passed the check for entities.
+    if table is None and "<!ENTITY" not in beginning:
+        stream.seek(0)
+        table = libraries.read_with_obspy(stream.read(), reading)
+    if table is None:
+        raise CatalogError(
+            f"The format is not recognised; the file begins {beginning.strip()[:60]!r}. A table needs a "
+            "header that names a time and a magnitude: say which is which with columns={'time': ..., "
+            "'magnitude': ...}, or list every column's name if it has no header. With ObsPy installed "
+            "(pip install 'bayes-etas[obspy]'), its formats are read too."
+        )
+    return table
