@@ -76,7 +76,7 @@ class Projection:
         else:
             shrink = _EQUAL_AREA_RIM_KM / np.maximum(np.hypot(x, y), _EQUAL_AREA_RIM_KM)
             lon, lat = _lambert(self.lon0, self.lat0)(x * shrink, y * shrink, inverse=True)
-        return wrap_longitude(np.clip(lon, self.lon0 - 180, self.lon0 + 180)), np.clip(lat, -90.0, 90.0)
+        return np.clip(wrap_longitude(lon), -180.0, 180.0), np.clip(lat, -90.0, 90.0)
 
 
 @lru_cache(maxsize=32)

@@ -29,6 +29,7 @@ def numbers_of(cells: pd.Series, hemispheres: str = "") -> Floats:
     else:
         text = text_of(cells).str.replace("[\u2212\u2013]", "-", regex=True)
         text = text.str.replace("^'|[\u00b0\u00ba\u00a0\u202f]", "", regex=True)
+        text = text.str.normalize("NFKC")
         sign = np.ones(len(text))
         if hemispheres:
             text = text.str.upper()

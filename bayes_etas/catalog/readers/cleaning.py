@@ -29,7 +29,9 @@ def clean(raw: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     table = raw.set_axis(range(len(names)), axis=1).dropna(how="all")
     magnitude = _magnitude_column(roles, reading)
     if table.empty:
-        raise CatalogError(f"There is a header but no events. {reading.report()}".strip())
+        raise CatalogError(
+            f"There is a header but no events. {reading.report() or 'Export the catalog again.'}"
+        )
 
     times = times_of(table, roles, reading)
     unread = pd.isna(times.values)

@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import CatalogError
 from ..writing import unguarded
 from .headers import headers_of
-from .layouts import SPACES, Layout, has_one_time_column, is_data, is_filler, is_value, split
+from .layouts import COMMENT_MARKS, SPACES, Layout, has_one_time_column, is_data, is_filler, is_value, split
 from .reading import Reading
 
 _SAMPLE_ROWS = 500
@@ -19,6 +19,7 @@ Records = dict[int, str]  # by line number
 
 def read_delimited(lines: list[str], layout: Layout, reading: Reading) -> pd.DataFrame:
     records, quoted = _records(lines, layout)
+    _report_commented_rows(lines, layout, reading)
     delimiter, width = layout.delimiter, len(layout.names)
     if delimiter == SPACES:
         records, delimiter, quoted = _tabbed(records, layout.names, reading), "\t", False
@@ -79,12 +80,21 @@ def _is_footer(line: str, delimiter: str) -> bool:
     return not is_data(cells) and not is_value(cells[0])
 
 
-def _report_broken(broken: Records, reading: Reading) -> None:
+def _report_commented_rows(lines: list[str], layout: Layout, reading: Reading) -> None:
+    """A row can look like a comment by accident, as when its first cell is a spreadsheet's #N/A."""
+    rows = {}
+    for number, line in enumerate(lines[layout.first_row :], start=layout.first_row + 1):
+        if line.startswith(COMMENT_MARKS):
+            cells = split(line[1:], layout.delimiter)
+            if len(cells) == len(layout.names) and is_data(cells):
+                rows[number] = line
+    _report(rows, reading, "commented out")
+
+
+def _report(broken: Records, reading: Reading, reason: str = "with too many or too few cells") -> None:
     if broken:
         number, line = next(iter(broken.items()))
-        reading.dropped.append(
-            f"{len(broken):,} with too many or too few cells (line {number}: {line[:60]!r})"
-        )
+        reading.dropped.append(f"{len(broken):,} {reason} (line {number}: {line[:60]!r})")
 
 
 def _tabbed(records: Records, names: list[str], reading: Reading) -> Records:
@@ -107,7 +117,7 @@ def _tabbed(records: Records, names: list[str], reading: Reading) -> Records:
             tabbed[number] = "\t".join([*cells[: width - 1], " ".join(cells[width - 1 :])])
         else:
             broken[number] = records[number]
-    _report_broken(broken, reading)
+    _report(broken, reading)
     return tabbed
 
 
@@ -115,7 +125,7 @@ def _drop_cut_row(records: Records, delimiter: str, width: int, reading: Reading
     """A download that broke off ends in a short row, whose last number may have lost digits."""
     widths = (line.count(delimiter) + 1 for line in reversed(records.values()))
     if len(records) > 1 and next(widths) < width and all(other >= width for other in widths):
-        _report_broken(dict([records.popitem()]), reading)
+        _report(dict([records.popitem()]), reading)
 
 
 def _cells(record: str, delimiter: str, quoted: bool) -> list[str]:
@@ -134,7 +144,7 @@ def _trimmed(records: Records, delimiter: str, layout: Layout, quoted: bool, rea
             broken[number] = record
         else:
             kept[number] = record.rsplit(delimiter, len(spare))[0]
-    _report_broken(broken, reading)
+    _report(broken, reading)
     return kept
 
 

@@ -14,6 +14,7 @@ from ...errors import CatalogError
 from .reading import Reading, only_table
 
 MAX_BYTES = 2**31
+MAX_LINES = 20_000_000
 HEAD_BYTES = 2**20
 
 _UNPACKERS: dict[bytes, Callable[[Any], Any]] = {
@@ -51,7 +52,7 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 
 
 def unpacked(stream: IO[bytes], reading: Reading) -> IO[bytes]:
-    """The content of a compressed file, or the stream itself. Nothing past the limit is held in memory."""
+    """The content of a compressed file, or the stream itself."""
     check_size(stream.seek(0, io.SEEK_END))
     head = head_of(stream)
     if head.startswith(b"PK\x03\x04"):
@@ -67,12 +68,20 @@ def unpacked(stream: IO[bytes], reading: Reading) -> IO[bytes]:
         return archive.open(member)
     for magic, unpack in _UNPACKERS.items():
         if head.startswith(magic):
-            content, n_bytes = unpack(stream), 0
-            while block := content.read(HEAD_BYTES):
-                n_bytes += len(block)
-                check_size(n_bytes)
-            return content
+            return unpack(stream)
     return stream
+
+
+def check_limits(stream: IO[bytes], is_table: bool = False) -> None:
+    """Measure the content a block at a time, so that nothing past a limit is ever held in memory."""
+    n_bytes = n_lines = 0
+    while block := stream.read(HEAD_BYTES):
+        n_bytes += len(block)
+        check_size(n_bytes)
+        n_lines += (block.count(b"\n") or block.count(b"\r")) if is_table else 0
+        if n_lines > MAX_LINES:
+            raise CatalogError(f"The file has more than the limit of {MAX_LINES:,} lines. Split it.")
+    stream.seek(0)
 
 
 def marked_encoding(head: bytes, given: str | None) -> str | None:
@@ -108,5 +117,5 @@ def decoded(content: bytes, reading: Reading) -> str:
         reading.notes.append(
             "The file is not UTF-8, so it was read as Windows-1252; if names look wrong, pass encoding=."
         )
-    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    return re.sub(r"\r+\n", "\n", text) if "\n" in text else text.replace("\r", "\n")
+    text = text.replace("\ufeff", "").replace("\x00", "").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n") if "\n" in text else text.replace("\r", "\n")

@@ -10,6 +10,7 @@ from ...errors import CatalogError
 from .headers import count_roles, headers_of
 
 SPACES = " "
+COMMENT_MARKS = ("#", "%")
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
 _SEARCHED_LINES = 2000
 _LONGEST_LINE = 100_000
@@ -52,8 +53,7 @@ def is_data(cells: Sequence[str]) -> bool:
 
 def is_filler(line: str) -> bool:
     """Whether a line is empty, a rule or a comment."""
-    content = line.lstrip(' \t,;|"-=+')
-    return not content or line[0] in "#%"
+    return not line.lstrip(' \t,;|"-=+') or line[0] in COMMENT_MARKS
 
 
 def _rows_after(lines: list[str], start: int) -> Iterator[int]:
@@ -87,7 +87,7 @@ def _headed(lines: list[str], columns: Any) -> Layout | None:
                 continue
             below = zip(range(2), _rows_after(lines, number + 1), strict=False)
             rows = [split(lines[i], delimiter) for _, i in below]
-            if (rows or n_roles < 2) and not any(map(is_data, rows)):
+            if (rows or n_roles < 2 or delimiter == SPACES) and not any(map(is_data, rows)):
                 continue
             score = (n_roles, not rows or len(rows[-1]) == len(names))
             if score > best_score or (score == best_score and best and best.header_line != line):
@@ -126,7 +126,7 @@ def _listed(lines: list[str], names: list[str]) -> Layout:
             cells = split(lines[number], delimiter)
             spare = delimiter == SPACES and has_one_time_column(names) and ":" in lines[number]
             if len(cells) in (len(names), len(names) + spare) and is_data(cells):
-                return Layout(names, delimiter, number)
+                return Layout(names, delimiter, _first_row(lines, number, delimiter))
     raise CatalogError(
         f"columns lists {len(names)} names, but no row has that many cells. List every column."
     )
@@ -135,11 +135,20 @@ def _listed(lines: list[str], names: list[str]) -> Layout:
 def _headless(lines: list[str]) -> Layout | None:
     """ZMAP, Ogata's format and pyCSEP's, known by what their cells can be."""
     for _, number in zip(range(20), _rows_after(lines, 0), strict=False):
-        for delimiter in (SPACES, ";", ","):
-            cells = split(lines[number].rstrip(";,") if delimiter == SPACES else lines[number], delimiter)
+        for delimiter in _DELIMITERS:
+            cells = split(lines[number].rstrip(";,\t"), delimiter)
             if names := _known_names(cells, said_ogata="for_etas" in "".join(lines[:number]).lower()):
-                return Layout(names, delimiter, number)
+                return Layout(names, delimiter, _first_row(lines, number, delimiter))
     return None
+
+
+def _first_row(lines: list[str], sound_row: int, delimiter: str) -> int:
+    """Faulty rows above the first sound one belong to the table too, and must be counted."""
+    rows = (split(line, delimiter) for line in lines[:sound_row])
+    numeric = (
+        i for i, cells in enumerate(rows) if is_data(cells) and sum(map(is_value, cells)) > len(cells) / 2
+    )
+    return next(numeric, sound_row)
 
 
 def _known_names(cells: list[str], said_ogata: bool) -> list[str] | None:

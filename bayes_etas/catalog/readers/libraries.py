@@ -42,14 +42,17 @@ def read_excel(stream: IO[bytes], reading: Reading) -> pd.DataFrame:
 def _sheet_lines(sheet: Any) -> list[str]:
     # The size that a sheet records of itself is often wrong.
     sheet.reset_dimensions()
-    rows = [
-        ["" if cell is None else " ".join(str(cell).split()) for cell in row]
-        for row in sheet.iter_rows(values_only=True)
-    ]
+    rows = [_cell_texts(row) for row in sheet.iter_rows(values_only=True)]
     width = max(map(len, rows), default=0)
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)
+    csv.writer(text, lineterminator="\n").writerows(row and row + [""] * (width - len(row)) for row in rows)
     return text.getvalue().split("\n")
+
+
+def _cell_texts(row: tuple[Any, ...]) -> list[str]:
+    """The cells up to the last with a value; formatting alone can stretch a row to 16,384."""
+    width = max((i + 1 for i, cell in enumerate(row) if cell is not None), default=0)
+    return ["" if cell is None else " ".join(str(cell).split()) for cell in row[:width]]
 
 
 def read_r_data(content: bytes, reading: Reading) -> pd.DataFrame:

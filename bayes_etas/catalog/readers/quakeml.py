@@ -14,6 +14,7 @@ from .files import head_of, marked_encoding
 from .reading import Reading
 
 MAX_DEPTH = 64
+ENTITIES_REFUSED = "The XML declares entities, which are never expanded. Remove its DOCTYPE."
 
 EVENT_COLUMNS = ["time", "longitude", "latitude", "depth (m)", "magnitude"]
 EVENT_COLUMNS += ["magnitude_type", "event_type", "evaluation_status", "event_id"]
@@ -72,9 +73,7 @@ def _closed_elements(stream: IO[bytes], reading: Reading) -> Iterator[Element]:
                 element.tag = element.tag.rpartition("}")[2]
                 yield element
     except DefusedXmlException:
-        raise CatalogError(
-            "The XML declares entities, which are never expanded. Remove its DOCTYPE."
-        ) from None
+        raise CatalogError(ENTITIES_REFUSED) from None
     except ParseError as cause:
         raise CatalogError(f"The XML is damaged or cut short ({cause}). Download it again.") from None
     finally:

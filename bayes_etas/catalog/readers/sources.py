@@ -4,6 +4,7 @@ import csv
 import io
 import lzma
 import os
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -17,7 +18,7 @@ from . import files, libraries
 from .delimited import read_delimited
 from .headers import headers_of
 from .layouts import find_layout
-from .quakeml import is_xml, read_quakeml
+from .quakeml import ENTITIES_REFUSED, is_xml, read_quakeml
 from .reading import Reading
 
 
@@ -76,6 +77,16 @@ def _opened(source: Any, reading: Reading) -> IO[bytes]:
     return content
 
 
+def _text_table(stream: IO[bytes], reading: Reading) -> pd.DataFrame | None:
+    lines = files.decoded(stream.read(), reading).split("\n")
+    if layout := find_layout(lines, reading.columns):
+        return read_delimited(lines, layout, reading)
+    # XML that looked like a web page has not been checked, and would go to ObsPy next.
+    if any("<!ENTITY" in line for line in lines):
+        raise CatalogError(ENTITIES_REFUSED)
+    return None
+
+
 def _from_stream(stream: IO[bytes], reading: Reading) -> pd.DataFrame:
     head = files.head_of(stream)
     if head.startswith(b"PK\x03\x04"):
@@ -83,6 +94,7 @@ def _from_stream(stream: IO[bytes], reading: Reading) -> pd.DataFrame:
         files.check_size(sum(member.file_size for member in archive.infolist()))
         return libraries.read_excel(stream, reading)
     if head.startswith((*libraries.R_WORKSPACE_MAGIC, libraries.R_OBJECT_MAGIC)):
+        files.check_limits(stream)
         return libraries.read_r_data(stream.read(), reading)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise CatalogError("This is an old (.xls) or locked Excel file. Save it as .xlsx or CSV.")
@@ -90,16 +102,11 @@ def _from_stream(stream: IO[bytes], reading: Reading) -> pd.DataFrame:
     beginning = head.decode(files.marked_encoding(head, reading.encoding) or "utf-8", "replace")
     if not beginning.strip():
         raise CatalogError("The file is empty. Export or download it again.")
-    if "\x00" in beginning[:1000]:
+    if len(re.findall("[\x00-\x08]", beginning[:1000])) > len(beginning[:1000]) / 10:
         raise CatalogError("This is a binary file of an unknown kind. Export the catalog as CSV or QuakeML.")
-    if is_xml(beginning):
-        table = read_quakeml(stream, reading)
-    else:
-        lines = files.decoded(stream.read(), reading).split("\n")
-        layout = find_layout(lines, reading.columns)
-        table = None if layout is None else read_delimited(lines, layout, reading)
-    # XML that is dressed up as something else has not passed the check for entities.
-    if table is None and "<!ENTITY" not in beginning:
+    files.check_limits(stream, is_table=not is_xml(beginning))
+    table = read_quakeml(stream, reading) if is_xml(beginning) else _text_table(stream, reading)
+    if table is None:
         stream.seek(0)
         table = libraries.read_with_obspy(stream.read(), reading)
     if table is None:

@@ -42,6 +42,11 @@ def times_of(table: pd.DataFrame, roles: Roles, reading: Reading) -> Times:
     elif date is not None:
         used, cells = [date], table[date]
         if time is not None and not _date_text(_sample(cells)).str.contains(":").any():
+            if _is_numeric(cells) and not reading.time_format:
+                raise CatalogError(
+                    f"The dates are bare numbers ({example(cells, cells.notna().to_numpy())}). If a "
+                    "spreadsheet made them so, format the column as dates and save again."
+                )
             used, cells = [date, time], _date_text(cells) + " " + _clock_text(table[time], reading)
     elif _has_fields(roles):
         return _from_fields(table, roles, time, reading)
@@ -211,7 +216,7 @@ def _no_unit(cells: pd.Series, name: str) -> CatalogError:
     return CatalogError(
         f"The column {name!r} holds numbers with no unit ({example(cells, cells.notna().to_numpy())}). Pass "
         f"time_unit= ({', '.join(map(repr, _UNITS))}) and, to get dates, time_origin= ('1970-01-01' for "
-        "Unix time)."
+        "Unix time, '1899-12-30' for a spreadsheet's days)."
     )
 
 

@@ -1,0 +1,92 @@
+import hashlib
+import http.server
+import json
+import threading
+
+import pandas as pd
+import pooch
+import pytest
+
+import bayes_etas as be
+from bayes_etas.catalog import datasets
+from tests.catalog.cases import catalog_of
+from tests.shared import SHARED, needs_shared
+
+CONTENT = b"time,longitude,latitude,magnitude\n2020-01-01,1,2,3\n"
+
+
+def test_shipped_catalogs():
+    swiss, ridgecrest = be.datasets.load("switzerland"), be.datasets.load("ridgecrest")
+    assert (len(swiss), len(ridgecrest)) == (1522, 830)
+    assert 20 < swiss.events["depth"].max() < 60
+    assert "Swiss Seismological Service" in swiss.credit
+    mainshock = [pd.Timestamp("2019-07-06 03:19:53.04Z"), -117.599, 35.77, 8, 7.1]
+    assert ridgecrest.events.iloc[0].tolist() == mainshock
+
+
+@needs_shared
+def test_downloaded_catalogs_are_whole():
+    for name, entry in json.loads((SHARED / "catalogs" / "index.json").read_text()).items():
+        assert len(catalog_of(name)) == entry["rows"]
+        assert datasets._index()[name]["url"] == entry["url"]
+    assert catalog_of("japan").events["depth"].agg(["min", "max"]).tolist() == [0, 100]
+    assert catalog_of("california").events["time"].dt.year.agg(["min", "max"]).tolist() == [1968, 2012]
+    assert "x" not in catalog_of("san_jacinto").events
+
+
+def test_a_misspelt_name_gets_a_hint():
+    with pytest.raises(be.CatalogError, match="Did you mean 'italy'"):
+        be.datasets.load("itlay")
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """A server on loopback that holds the only dataset, "tiny"."""
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.server.n_requests += 1
+            self.send_response(self.server.status)
+            self.end_headers()
+            self.wfile.write(self.server.content)
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.n_requests, server.status, server.content = 0, 200, CONTENT
+        server.url = f"http://127.0.0.1:{server.server_port}/tiny.csv"
+        checksum = hashlib.sha256(CONTENT).hexdigest()
+        entry = {"file": "tiny.csv", "url": server.url, "sha256": checksum, "credit": "made up"}
+        monkeypatch.setattr(datasets, "_index", lambda: {"tiny": entry})
+        monkeypatch.setattr(pooch, "os_cache", lambda _: tmp_path / "cache")
+        monkeypatch.setenv("BAYES_ETAS_DATA", str(tmp_path))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_a_catalog_is_downloaded_once(server):
+    assert len(be.datasets.load("tiny")) == len(be.datasets.load("tiny")) == 1
+    assert server.n_requests == 1
+
+
+def test_the_data_folder_comes_first_and_is_checked(server, tmp_path):
+    (tmp_path / "tiny.csv").write_bytes(CONTENT)
+    assert be.datasets.load("tiny").credit == "made up"
+    assert server.n_requests == 0
+    (tmp_path / "tiny.csv").write_bytes(CONTENT[:-2])
+    with pytest.raises(be.CatalogError, match="checksum"):
+        be.datasets.load("tiny")
+
+
+@pytest.mark.parametrize("fault", ["changed", "missing", "offline"])
+def test_a_failed_download_says_where_to_get_the_file_and_put_it(server, tmp_path, fault):
+    server.content, server.status = b"other", 404 if fault == "missing" else 200
+    if fault == "offline":
+        server.shutdown()
+        server.server_close()
+    with pytest.raises(be.CatalogError, match="BAYES_ETAS_DATA") as error:
+        be.datasets.load("tiny")
+    assert server.url in str(error.value)
+    assert str(tmp_path / "cache") in str(error.value)
+    assert ("checksum" in str(error.value)) == (fault == "changed")
+    assert not (tmp_path / "cache" / "tiny.csv").exists()

@@ -1,0 +1,134 @@
+import pandas as pd
+import pytest
+
+import bayes_etas as be
+
+WHEN = "2020-03-14T15:09:26.530000"
+
+
+def times(events):
+    return [time.tz_convert(None).isoformat() for time in events["time"]]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("time", "2020-03-14T15:09:26.53Z"),
+        ("Origin Time (UTC)", "2020/3/14 15:09:26.53"),
+        ("time", "2020-03-15T00:09:26.53+09:00"),
+        ("time", "2020-03-14 11:39:26.53 -0330"),
+        ("time", "14.03.2020 15:09:26.53"),
+        ("time", "3/14/2020 3:09:26.53 PM"),
+        ("time", "14-Mar-2020 15:09:26.53"),
+        ("time", '"Sat, March 14, 2020 15:09:26.53 GMT"'),
+        ("time", "20200314T150926.53"),
+        ("time", "20200314150926.53"),
+        ("date,time", "2020-03-14,15:09:26.53"),
+        ("date,time", "20200314,150926.53"),
+        ("date,time", "2020-03-14 15:09:26.53,15:09"),
+        ("date,hour,min,sec", "2020-03-14,15,9,26.53"),
+        ("year,month,day,time", "2020,3,14,15:09:26.53"),
+        ("year,month,day,hour,minute,second", "2020,3,14,15,9,26.53"),
+        ("YYYY,MM,DD,hh,mm,ss", "2020,03,14,15,09,26.53"),
+        ("y,m,d,h,m,s", "2020,3,14,15,9,26.53"),
+        ("yr,mo,dy,hr,mn,sec,msec", "2020,3,14,15,9,26,530"),
+        ("time (JST),time (UTC)", "2020-03-15 00:09:26.53,2020-03-14 15:09:26.53"),
+    ],
+)
+def test_ways_of_writing_one_time(read, header, cells):
+    assert times(read(f"{header},mag\n{cells},3\n")) == [WHEN]
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("2020-09-22 10:60:64.29", "2020-09-22T11:01:04.290000"),
+        ("2016-12-31T23:59:60Z", "2017-01-01T00:00:00"),
+        ("2020-02-28 24:00:01", "2020-02-29T00:00:01"),
+        ("1906-04-18 13:12:21.25", "1906-04-18T13:12:21.250000"),
+        ("1456-12-05 03:00", "1456-12-05T03:00:00"),
+        ("25/1/1348 15:30", "1348-01-25T15:30:00"),
+        ("2020-01-01 12:05 am", "2020-01-01T00:05:00"),
+    ],
+)
+def test_overflowing_clocks_and_old_dates(read, written, meant):
+    assert times(read(f"time,mag\n{written},3\n")) == [meant]
+
+
+def test_six_columns_carry_over_and_reach_before_1677(read):
+    events = read("Year,Mo,Da,Ho,Mi,Se,Mw\n1456,12,31,23,60,64.29,7\n")
+    assert times(events) == ["1457-01-01T00:01:04.290000"]
+
+
+def test_tz_follows_daylight_saving_and_leaves_stated_zones_alone(read):
+    text = "time,mag\n2020-01-01 12:00,3\n2020-07-01 12:00,3\n2020-08-01 12:00Z,3\n2020-09-01 12:00-01:00,3\n"
+    assert read(text, tz="Europe/Rome")["time"].dt.hour.tolist() == [11, 10, 12, 13]
+    assert times(read("time,mag\n1600-01-01 12:00,3\n", tz="+09:00")) == ["1600-01-01T03:00:00"]
+
+
+def test_repeated_and_skipped_hours_are_flagged(read):
+    with pytest.warns(be.CatalogWarning, match="2 times fall in an hour that daylight saving"):
+        events = read("time,mag\n2020-03-29 02:30,3\n2020-10-25 02:30,3\n", tz="Europe/Rome")
+    assert times(events) == ["2020-03-29T01:30:00", "2020-10-25T00:30:00"]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "argument", "options", "meant"),
+    [
+        ("time", "01/02/2020 10:00", "dayfirst", {"dayfirst": True}, "2020-02-01T10:00:00"),
+        ("time", "01/02/2020 10:00", "dayfirst", {"dayfirst": False}, "2020-01-02T10:00:00"),
+        ("time", "1/2/20 10:00", "time_format", {"time_format": "%d/%m/%y %H:%M"}, "2020-02-01T10:00:00"),
+        ("time", "1584198566530", "time_unit", {"time_unit": "ms", "time_origin": "1970"}, WHEN),
+        ("time", "2020.5", "time_unit", {"time_unit": "decimal_year"}, "2020-07-02T00:00:00"),
+        (
+            "date,time",
+            "2020-01-02,0130",
+            "time_format",
+            {"time_format": "%Y-%m-%d %H%M"},
+            "2020-01-02T01:30:00",
+        ),
+        ("time (JST)", "2020-03-15 00:09:26.53", "tz", {"tz": "Asia/Tokyo"}, WHEN),
+        ("when", WHEN, "columns", {"columns": {"time": "when"}}, WHEN),
+        ("a,b", "2020-03-14,15:09:26.53", "columns", {"columns": {"time": ["a", "b"]}}, WHEN),
+    ],
+)
+def test_a_doubt_names_the_argument_that_settles_it(read, header, cells, argument, options, meant):
+    text = f"{header},mag\n{cells},3\n"
+    with pytest.raises(be.CatalogError, match=f"{argument}="):
+        read(text)
+    assert times(read(text, **options)) == [meant]
+
+
+def test_one_clear_date_or_the_header_settles_day_and_month(read):
+    assert times(read("time,mag\n01/02/2020 1:00,3\n13/02/2020 1:00,3\n"))[0] == "2020-02-01T01:00:00"
+    assert times(read("date (dd/mm/yyyy),time,mag\n01/02/2020,1:00,3\n")) == ["2020-02-01T01:00:00"]
+
+
+def test_numbers_with_a_unit_and_no_origin_are_days(read):
+    assert read("time (hours),mag\n36,3\n")["time"].tolist() == [1.5]
+    assert read("ts,magnitudes\n0.25,3\n", time_unit="days")["time"].tolist() == [0.25]
+
+
+def test_impossible_times_are_dropped_and_counted(read):
+    rows = ["2020-01-01 10:00", "2020-02-30 10:00", "2020-03-01 10:00", "2020-03-02 25:00", "2020-04-01 1:00"]
+    with pytest.warns(be.CatalogWarning, match=r"2 with a missing or unreadable time \(line 3: '2020-02-30"):
+        assert len(read("time,mag\n" + "".join(f"{row},3\n" for row in rows))) == 3
+
+
+def test_missing_times_of_day_are_flagged(read):
+    with pytest.warns(be.CatalogWarning, match="no time of day"):
+        read("date,o'clock,mag\n2020-01-01,10:00,3\n2020-01-02,11:00,3\n")
+    with pytest.warns(be.CatalogWarning, match="1 rows lack an hour"):
+        assert times(read("year,month,day,hour,minute,mag\n1627,7,30,10,,6.7\n")) == ["1627-07-30T10:00:00"]
+
+
+def test_data_frames_with_their_own_kinds_of_time():
+    local = pd.Timestamp(WHEN, tz="UTC").tz_convert("Asia/Tokyo")
+    naive = pd.Timestamp(WHEN)
+    for table in (
+        pd.DataFrame({"time": [local], "mag": [3]}),
+        pd.DataFrame({"mag": [3]}, index=[local]),
+        pd.DataFrame({"date": [naive.date()], "time": [naive.time()], "mag": [3]}),
+        pd.DataFrame({"date": [naive.normalize()], "time": [naive - naive.normalize()], "mag": [3]}),
+    ):
+        assert times(be.read_catalog(table).events) == [WHEN]
