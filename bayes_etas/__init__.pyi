@@ -1,9 +1,9 @@
 from .catalog import datasets as datasets
 from .catalog.events import Catalog as Catalog
+from .catalog.gaps import AfterLarge as AfterLarge
 from .catalog.magnitudes import completeness as completeness
 from .catalog.readers import read_catalog as read_catalog
 from .catalog.region import Region as Region
-from .catalog.gaps import AfterLarge as AfterLarge
 from .catalog.study import Study as Study
 from .errors import CatalogError as CatalogError
 from .errors import CatalogWarning as CatalogWarning
@@ -14,5 +14,19 @@ from .errors import FitWarning as FitWarning
 from .errors import ModelError as ModelError
 from .errors import SimulationError as SimulationError
 from .errors import StudyError as StudyError
+from .inference.mle import MLE as MLE
+from .inference.mle import fit_mle as fit_mle
+from .inference.results import Result as Result
+from .model.backgrounds import KernelBackground as KernelBackground
+from .model.backgrounds import MixtureBackground as MixtureBackground
+from .model.backgrounds import UniformBackground as UniformBackground
+from .model.etas import SpaceTimeETAS as SpaceTimeETAS
+from .model.etas import TemporalETAS as TemporalETAS
+from .model.laws import Gaussian as Gaussian
+from .model.laws import Omori as Omori
+from .model.laws import PowerLaw as PowerLaw
+from .model.laws import TaperedOmori as TaperedOmori
+from .model.likelihood import log_likelihood as log_likelihood
+from .model.priors import Prior as Prior
 
 __version__: str

@@ -3,12 +3,15 @@
 import functools
 import hashlib
 import inspect
+import logging
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import overload_method
 from numpy.typing import NDArray
 
@@ -23,10 +26,35 @@ OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "arcp", "nsz"}, "
 _INNER = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+class _CompilingNotice(event.Listener):
+    """Says once in a process why the first run is slow."""
+
+    given = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.given and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.given = True
+            logging.getLogger("bayes_etas").warning(
+                "bayes_etas is compiling its kernels. That can take a minute, and is kept for later runs."
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilingNotice())
+
+
 @functools.cache
-def _sources_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+def _sources(path: Path) -> frozenset[Path]:
+    """A module's file, and those of the neighbours that it imports, directly or not."""
+    names = re.findall(r"^from \.(\w+)|^from \. import (\w+)", path.read_text(encoding="utf-8"), re.MULTILINE)
+    return frozenset({path}).union(*(_sources(path.with_name("".join(name) + ".py")) for name in names))
+
+
+def _digest(function: Callable[..., Any]) -> str:
+    paths = sorted(_sources(Path(inspect.getfile(function))))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 def kernel(function: Function) -> Function:
@@ -35,7 +63,7 @@ def kernel(function: Function) -> Function:
     try:
         compiled.enable_caching()
         # numba watches only the function's own file, and would keep code inlined from an older neighbour.
-        compiled._cache._cache_file._source_stamp = _sources_digest()
+        compiled._cache._cache_file._source_stamp = _digest(function)
     except RuntimeError:
         pass  # no writable cache folder anywhere: compile in each process
     return cast(Function, compiled)

@@ -69,7 +69,7 @@ class OmoriKernel(NamedTuple):
             stretch = 1.0 + (0.0 if endless else lags[j]) / c
             v = special.log(stretch)
             mean, slope = special.exprel((1.0 - p) * v)
-            area = 1.0 / (p - 1.0) if endless else v * mean
+            area = 1.0 / max(p - 1.0, 0.0) if endless else v * mean
             out[0, j] = c * area
             out[1, j] = area - (1.0 + (1.0 - p) * v * mean) * (1.0 - 1.0 / stretch)
             out[2, j] = -c * (area * area if endless else v * v * slope)

@@ -81,9 +81,7 @@ def moments(
 
 
 @subroutine
-def row_terms(
-    points: Points, i: int, sources: Sources, time: TimeKernel, space: SpaceKernel, terms: Floats
-) -> float:
+def row_terms(points: Points, i: int, sources: Sources, time: TimeKernel, space: SpaceKernel, terms: Floats) -> float:
     """Write each earlier source's unnormalised rate at point i to `terms`, and return their sum."""
     t, x, y, total = points.t[i], points.x[i], points.y[i], 0.0
     for j in range(points.n_earlier[i]):
@@ -94,9 +92,7 @@ def row_terms(
 
 
 @kernel
-def rates(
-    points: Points, sources: Sources, time: TimeKernel, space: SpaceKernel, rows: Integers, out: Floats
-) -> None:
+def rates(points: Points, sources: Sources, time: TimeKernel, space: SpaceKernel, rows: Integers, out: Floats) -> None:
     """Write the unnormalised triggered rate to out[rows]."""
     terms = np.empty(len(sources.t))
     for i in rows:
@@ -114,16 +110,22 @@ def strongest(
     strengths: Floats,
 ) -> None:
     """Write each row's largest terms, in falling order, and their sources. Both must start at -1."""
-    terms, last = np.empty(len(sources.t)), parents.shape[1] - 1
+    terms = np.empty(len(sources.t))
     for i in rows:
         row_terms(points, i, sources, time, space, terms)
         weakest = -1.0
         for j in range(points.n_earlier[i] - 1, -1, -1):  # recent events first, so few later ones get in
             term = terms[np.uint64(j)]
             if term > weakest:
-                k = last
-                while k > 0 and strengths[i, k - 1] < term:
-                    strengths[i, k], parents[i, k] = strengths[i, k - 1], parents[i, k - 1]
-                    k -= 1
-                strengths[i, k], parents[i, k] = term, j
-                weakest = strengths[i, last]
+                weakest = rank(parents, strengths, i, j, term)
+
+
+@inline
+def rank(parents: Integers, strengths: Floats, row: int, source: int, term: float) -> float:
+    """Put a term in its place in a row, dropping the weakest; return the weakest that is left."""
+    k = last = parents.shape[1] - 1
+    while k > 0 and strengths[row, k - 1] < term:
+        strengths[row, k], parents[row, k] = strengths[row, k - 1], parents[row, k - 1]
+        k -= 1
+    strengths[row, k], parents[row, k] = term, source
+    return strengths[row, last]

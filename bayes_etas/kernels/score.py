@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import special
-from .jit import Floats, inline, subroutine
+from .jit import Floats, inline, kernel, subroutine
 
 
 class Score(NamedTuple):
@@ -70,3 +70,13 @@ def finish(out: Score, value: float) -> Score:
         return Score(value, out.background, out.productivity, out.scale, out.shapes)
     zero = empty_score(len(out.background), len(out.productivity), len(out.scale))
     return Score(-math.inf, zero.background, zero.productivity, zero.scale, zero.shapes)
+
+
+@kernel
+def dot(a: Floats, b: Floats, c: Floats) -> tuple[float, float]:
+    """The sums of a b and of a b c. BLAS would start threads of its own beside the chains'."""
+    plain = weighted = 0.0
+    for k in range(len(a)):
+        plain += a[k] * b[k]
+        weighted += a[k] * b[k] * c[k]
+    return plain, weighted

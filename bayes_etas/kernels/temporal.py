@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import special
 from .exponentials import Timeline, integrate, sweep
 from .jit import Floats, Integers, kernel
 from .laws import TimeKernel
+from .pairs import rank
 from .score import Score, all_within, empty_score, finish, log_rate, subtract_expected
 from .window import exposures, normaliser
 
@@ -30,6 +32,27 @@ def triggered(line: Timeline, time: TimeKernel, productivity: Floats, integrated
     for i in range(len(out)):
         out[i] *= factor
     return out
+
+
+@kernel
+def strongest(t: Floats, time: TimeKernel, productivity: Floats, parents: Integers, strengths: Floats) -> None:
+    """Write each event's largest unnormalised terms, in falling order, and their sources; both start at -1."""
+    block = 32
+    largest = np.zeros(len(t) // block + 1)
+    for j in range(len(t)):
+        largest[j // block] = max(largest[j // block], productivity[j])
+    overall = largest.max()
+    for i in range(len(t)):
+        weakest, j = -1.0, i - 1
+        while j >= 0:
+            decay = special.exp(time.log_decay(t[i] - t[j])[0])
+            if decay * overall <= weakest:  # the law never rises, so nothing older can get in
+                break
+            if decay * largest[j // block] <= weakest:
+                j -= j % block
+            elif t[j] < t[i] and decay * productivity[j] > weakest:
+                weakest = rank(parents, strengths, i, j, decay * productivity[j])
+            j -= 1
 
 
 @kernel

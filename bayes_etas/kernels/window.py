@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from . import special
 from .jit import Floats, kernel
 from .laws import TimeKernel
 
@@ -12,6 +13,15 @@ def normaliser(law: TimeKernel) -> tuple[float, float, float, float]:
     whole = law.integrals(np.full(1, law.horizon))
     factor = 1.0 / whole[0, 0]
     return factor, -whole[1, 0] * factor, -whole[2, 0] * factor, -whole[3, 0] * factor
+
+
+@kernel
+def density(law: TimeKernel, lags: Floats) -> Floats:
+    """The normalised law at each lag."""
+    out, factor = np.empty(len(lags)), normaliser(law)[0]
+    for j in range(len(lags)):
+        out[j] = factor * special.exp(law.log_decay(lags[j])[0])
+    return out
 
 
 @kernel

@@ -1,0 +1,62 @@
+"""Checks of arguments that many functions share."""
+
+import math
+import numbers
+from collections.abc import Iterable
+
+import numpy as np
+
+from .errors import ETASError, unknown
+
+
+def whole_number(name: str, value: object, least: int = 1, error: type[ETASError] = ETASError) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise error(f"{name} must be a whole number of at least {least}; got {value!r}.")
+    return int(value)
+
+
+def number(name: str, value: object, error: type[ETASError] = ETASError) -> float:
+    """The value as a float, which may be infinite but not NaN."""
+    try:
+        converted = math.nan if isinstance(value, str | bool) else float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        converted = math.nan
+    if math.isnan(converted):
+        raise error(f"{name} must be a number; got {value!r}.")
+    return converted
+
+
+def positive(name: str, value: object, error: type[ETASError] = ETASError) -> float:
+    if not 0 < (converted := number(name, value, error)) < math.inf:
+        raise error(f"{name} must be positive and finite; got {value!r}.")
+    return converted
+
+
+def probability(name: str, value: object, error: type[ETASError] = ETASError) -> float:
+    if not 0 < (converted := number(name, value, error)) < 1:
+        raise error(f"{name} must be between 0 and 1, such as 0.95; got {value!r}.")
+    return converted
+
+
+def one_of(name: str, value: object, choices: Iterable[str], error: type[ETASError] = ETASError) -> str:
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise error(unknown(name, value, choices))
+    return value
+
+
+def seed_of(random_seed: object) -> int:
+    """A whole number to record and to seed from: the one given, one drawn from a Generator, or a new one."""
+    if random_seed is None or isinstance(random_seed, np.random.Generator):
+        return int(np.random.default_rng(random_seed).integers(2**62))
+    return whole_number("random_seed", random_seed, 0)
+
+
+def require_memory(needed_bytes: float, job: str, remedy: str, error: type[ETASError] = ETASError) -> None:
+    """Refuse a job before it exhausts memory."""
+    if needed_bytes < 2**27:
+        return
+    import psutil
+
+    if needed_bytes > (free := psutil.virtual_memory().available):
+        raise error(f"{job} needs about {needed_bytes / 1e9:,.1f} GB, and {free / 1e9:.1f} GB is free. {remedy}")

@@ -1,0 +1,30 @@
+"""Every difference between the two supported generations of ArviZ, PyMC and PyTensor."""
+
+import importlib
+import warnings
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+import xarray as xr
+
+
+def quiet_import(name: str) -> ModuleType:
+    """Import ArviZ, or a library that imports it, without ArviZ 0's announcement of its successor."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        return importlib.import_module(name)
+
+
+def make_idata(groups: Mapping[str, xr.Dataset]) -> Any:
+    """The installed ArviZ's container: InferenceData in version 0, a DataTree from version 1."""
+    arviz = quiet_import("arviz")
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups))
+
+
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    if isinstance(idata, xr.DataTree):
+        return {name: node.to_dataset() for name, node in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}

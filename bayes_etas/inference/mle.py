@@ -1,0 +1,209 @@
+"""Maximum likelihood."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..catalog.magnitudes import estimate_beta
+from ..catalog.study import Study
+from ..checks import positive, probability, whole_number
+from ..compat import make_idata
+from ..errors import FitError
+from ..kernels.jit import Floats
+from ..model.conventions import Convention
+from ..model.etas import ETAS
+from ..model.magnitudes import GutenbergRichter
+from ..model.parameters import Params
+from ..parallel import using_cores
+from .ascent import covariance_from, hessian
+from .coordinates import Coordinates
+from .results import Result, draws_dataset
+from .screening import collapse, screen
+from .search import Search, search_from_scratch, wants_fast
+
+# A standard error this large on the unconstrained scale means that the likelihood is flat out to a boundary.
+_UNDETERMINED = 10.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MLE(Result):
+    """A maximum-likelihood fit.
+
+    Attributes
+    ----------
+    covariance : of the estimated parameters, from the Hessian with the background's shape held.
+    loglik : of times and places, without the magnitudes' term.
+    converged : whether a maximum was reached inside the parameters' ranges.
+    at_boundary : the parameters along which the likelihood is flat out to the end of their range.
+    history : the estimates and log-likelihood after each round of declustering.
+    """
+
+    covariance: pd.DataFrame
+    loglik: float
+    converged: bool
+    at_boundary: tuple[str, ...]
+    history: pd.DataFrame
+
+    label = "Maximum-likelihood fit"
+    has_draws = False
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """Standard errors; 0 for a fixed parameter."""
+        known = dict(zip(self.covariance.index, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+        return {name: known.get(name, 0.0) for name in self.params}
+
+    @property
+    def aic(self) -> float:
+        """Counts the free parameters of times and places: not beta, and not the background's shape."""
+        return 2 * len(self.model.free) - 2 * self.loglik
+
+    def stderr_as(self, package: str) -> dict[str, float]:
+        """Standard errors of `params_as(package)`, by the delta method."""
+        convert = Convention(package, self.model, self.study, self.background).from_ours
+        theirs, columns = convert(self.params), []
+        for name in self.covariance.index:
+            step = 1e-6 * (abs(self.params[name] - (1.0 if name in ("p", "q") else 0.0)) or 1.0)
+            ahead, behind = (convert(self.params | {name: self.params[name] + s}) for s in (step, -step))
+            columns.append([(ahead[key] - behind[key]) / (2 * step) for key in theirs])
+        slopes = np.reshape(columns, (-1, len(theirs)))
+        variances = np.einsum("ik,ij,jk->k", slopes, self.covariance.to_numpy(), slopes)
+        return dict(zip(theirs, np.sqrt(variances).tolist(), strict=True))
+
+    def intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Wald intervals: symmetric in log(parameter - its lower limit), so that they stay in its range."""
+        z, rows = ndtri((1 + probability("level", level, FitError)) / 2), {}
+        for name in self.estimated:
+            value, error, lower = self.params[name], self.stderr[name], self.model.parameters[name].lower
+            reach = np.array([-z, z]) * error
+            if lower > -math.inf:
+                rows[name] = lower + (value - lower) * np.exp(np.minimum(reach / (value - lower), 700.0))
+            else:
+                rows[name] = value + reach
+        return pd.DataFrame.from_dict(rows, "index", columns=["low", "high"])
+
+    def summary(self) -> pd.DataFrame:
+        """Estimates, standard errors and 95% Wald intervals."""
+        table = pd.DataFrame({"estimate": self.params, "stderr": self.stderr}).loc[self.estimated]
+        return table.join(self.intervals().set_axis(["2.5%", "97.5%"], axis=1))
+
+    @cached_property
+    def idata(self) -> Any:  # type: ignore[override]
+        """Draws from the asymptotic normal law on the unconstrained scale. They are not a posterior."""
+        coordinates, rng, shape = Coordinates(self.model, self.study), np.random.default_rng(0), (4, 1000)
+        u, free = coordinates.locate(self.params), list(self.model.free)
+        inverse = np.linalg.inv(coordinates.jacobian(u))
+        values, vectors = np.linalg.eigh(inverse @ self.covariance.loc[free, free].to_numpy() @ inverse.T)
+        spread = vectors * np.sqrt(np.clip(values, 0.0, _UNDETERMINED**2))
+        points = u + rng.standard_normal((math.prod(shape), len(u))) @ spread.T
+        table = pd.DataFrame([coordinates.params(point) for point in points])
+        draws = {name: table[name].to_numpy().reshape(shape) for name in free}
+        beta = self.params["beta"]
+        draws["beta"] = beta * np.exp(self.stderr["beta"] / beta * rng.standard_normal(shape))
+        kind = f"asymptotic normal about the estimate ({self.label}), not a posterior"
+        return make_idata({"posterior": draws_dataset(self.model, self.study, draws, kind)})
+
+    def _headline(self) -> str:
+        return f"{super()._headline()}: log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}"
+
+
+def fit_mle(
+    model: ETAS,
+    study: Study,
+    *,
+    start: Params | None = None,
+    likelihood: str = "auto",
+    max_rounds: int = 100,
+    tolerance: float = 2e-5,
+    cores: int | None = None,
+) -> MLE:
+    """Fit by maximum likelihood, with stochastic declustering if the background is estimated. Priors are unused.
+
+    Parameters
+    ----------
+    start : starting values of some or all parameters; by default they come from the catalog.
+    likelihood : "exact", "fast" or "auto". The maximum is always confirmed on the exact likelihood.
+    max_rounds, tolerance : declustering ends when a round changes the parameters and the background by a
+        share of less than `tolerance`, or after `max_rounds`.
+    cores : the most threads to use; by default one a core.
+    """
+    doubts = screen(model, study, has_prior=False)
+    start = given_start(model, start)
+    with using_cores(cores):
+        fast = wants_fast(likelihood, model, study)
+        search = search_from_scratch(model, study, Coordinates(model, study), start, fast)
+        search.decluster(whole_number("max_rounds", max_rounds, 1, FitError), positive("tolerance", tolerance))
+        fit = MLE(**conclude(search, doubts))
+    fit.warn_of_doubts()
+    return fit
+
+
+def given_start(model: ETAS, start: Params | None) -> dict[str, float]:
+    checked = model.checked({} if start is None else start, partial=True)
+    return {name: checked[name] for name in model.free if name in checked}
+
+
+def fit_beta(model: ETAS, study: Study) -> tuple[float, float]:
+    """The estimate of beta from the targets, and its variance."""
+    if "beta" in model.fixed:
+        return model.fixed["beta"], 0.0
+    law = GutenbergRichter.of(study)
+    beta = estimate_beta(float(np.mean(study.magnitude[study.is_target])) - law.first, study.delta_m)
+    return beta, 1 / (study.n_target * law.information(beta))
+
+
+def natural_covariance(search: Search) -> tuple[Floats, Floats]:
+    """From the Hessian at the summit: the covariance of the free parameters, and that of the coordinates."""
+    coordinates, u = search.coordinates, search.summit.u
+    in_coordinates = covariance_from(hessian(coordinates.objective(search.likelihood), u))
+    jacobian = coordinates.jacobian(u)
+    return jacobian @ in_coordinates @ jacobian.T, in_coordinates
+
+
+def conclude(search: Search, doubts: list[str]) -> dict[str, Any]:
+    """The fields of an `MLE` from a finished search, confirmed on the exact likelihood."""
+    search.confirm()
+    model, study = search.likelihood.model, search.likelihood.study
+    beta, beta_variance = fit_beta(model, study)
+    params = model.checked({name: search.params[name] for name in model.free} | {"beta": beta})
+    natural, in_coordinates = natural_covariance(search)
+    names = list(model.priors_for())
+    covariance = np.full((len(names), len(names)), beta_variance) * np.eye(len(names))
+    covariance[: len(natural), : len(natural)] = natural
+    flat = tuple(np.array(model.free)[np.diag(in_coordinates) > _UNDETERMINED**2].tolist())
+    faults = _faults(search, flat, params)
+    history = pd.DataFrame(search.rounds, index=pd.RangeIndex(1, len(search.rounds) + 1, name="round"))
+    return {
+        "model": model,
+        "study": study,
+        "background": search.likelihood.background,
+        "params": params,
+        "doubts": (*doubts, *faults),
+        "covariance": pd.DataFrame(covariance, names, names),
+        "loglik": float(search.summit.value),
+        "converged": not faults,
+        "at_boundary": flat,
+        "history": history,
+    }
+
+
+def _faults(search: Search, flat: tuple[str, ...], params: Params) -> list[str]:
+    if message := collapse(search.likelihood.model, search.likelihood.study, params):
+        return [message]
+    faults = []
+    if flat:
+        values = ", ".join(f"{name} = {params[name]:.3g}" for name in flat)
+        faults.append(
+            f"The fit is on a boundary, or the data do not determine it: the likelihood is flat at {values}, so "
+            "standard errors mean nothing. Fix those parameters, choose a simpler model, or use be.sample."
+        )
+    if not search.summit.reached:
+        faults.append("The search has not converged to a maximum. Try other values in start=, or use be.sample.")
+    if not search.settled:
+        faults.append(f"Declustering has not converged after {len(search.rounds)} rounds. Raise max_rounds.")
+    return faults

@@ -1,0 +1,55 @@
+"""Sums of Gaussian bumps, with no n-by-n matrix."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from . import special
+from .jit import Floats, Integers, inline, kernel
+
+BLOCK = 64
+_NEGLIGIBLE = 1e-14
+
+
+class Bumps(NamedTuple):
+    """Bumps height * exp(-r^2 * steepness), in blocks of neighbours; shape (blocks, BLOCK), padded with 0."""
+
+    x: Floats
+    y: Floats
+    steepness: Floats
+    height: Floats
+    boxes: Floats  # for each block: least and greatest x, then y, and least steepness; shape (5, blocks)
+
+
+@inline
+def _block_sum(bumps: Bumps, block: int, x: float, y: float, skipped: int) -> float:
+    total = 0.0
+    for k in range(bumps.x.shape[1]):
+        squared_distance = (x - bumps.x[block, k]) ** 2 + (y - bumps.y[block, k]) ** 2
+        term = bumps.height[block, k] * special.exp(-squared_distance * bumps.steepness[block, k])
+        total += 0.0 if k == skipped else term
+    return total
+
+
+@kernel
+def smooth(bumps: Bumps, x: Floats, y: Floats, own: Integers, rows: Integers, out: Floats) -> None:
+    """Write the sum at each point to out[rows], leaving out the bump numbered own[row] (or none, for -1)."""
+    boxes, blocks = bumps.boxes, len(bumps.x)
+    heights, reach = np.zeros(blocks), np.empty(blocks)
+    for block in range(blocks):
+        for k in range(BLOCK):
+            heights[block] += bumps.height[block, k]
+    for i in rows:
+        for block in range(blocks):
+            across = max(boxes[0, block] - x[i], x[i] - boxes[1, block], 0.0)
+            along = max(boxes[2, block] - y[i], y[i] - boxes[3, block], 0.0)
+            reach[block] = special.exp(-(across * across + along * along) * boxes[4, block])
+        # The near blocks give a sum against which the far ones' upper bounds can be judged.
+        total, near = 0.0, math.exp(-4.0)
+        for sweep in range(2):
+            for block in range(blocks):
+                is_near = reach[block] > near
+                if (not is_near and reach[block] * heights[block] > _NEGLIGIBLE * total) if sweep else is_near:
+                    total += _block_sum(bumps, block, x[i], y[i], own[i] - block * BLOCK)
+        out[i] = total

@@ -1,0 +1,126 @@
+"""The fast space-time likelihood, which is accurate near the parameter values at which it is anchored."""
+
+import math
+
+import numpy as np
+
+from ..checks import require_memory
+from ..errors import FitError
+from ..kernels import anchored, pairs
+from ..kernels.jit import Floats, Integers
+from ..kernels.pairs import N_MOMENTS
+from ..kernels.score import Score
+from ..parallel import for_rows
+from .etas import SpaceTimeETAS
+from .likelihood import Gradient, Likelihood
+from .parameters import Params
+
+USUAL_PARENTS = 32
+_REACH = 3.0  # the strain beyond which the expansion means nothing, and the exact sum is used
+_STEP = 1e-4
+_LEAST_FAR_SHARE = 1e-7  # below this, the far sum is lost in the rounding of the whole
+
+
+class AnchoredLikelihood(Likelihood):
+    """Anchoring costs about nine exact gradients; each gradient after that is O(n)."""
+
+    model: SpaceTimeETAS
+
+    def __init__(self, exact: Likelihood, anchor: Params, n_parents: int = USUAL_PARENTS) -> None:
+        vars(self).update(vars(exact))
+        n, time = self.study.n_events, self.model.time.names
+        remedy = "Raise m0, or shorten the period."
+        require_memory(n * (48 * n_parents + 2000), f"The fast likelihood of {n:,} events", remedy, FitError)
+        self.anchor, self.n_parents, self._all = dict(anchor), n_parents, np.arange(n)
+        # The column of each parameter in the moments, and the power of it that the expansion is in.
+        columns = {"alpha": 1, **{name: 2 + k for k, name in enumerate(time)}, "D": 5, "gamma": 6}
+        columns |= dict.fromkeys(self.model.space.names, 7)
+        self._columns = [(name, k, self.model.parameters[name].straight_power) for name, k in columns.items()]
+        self._origin = self._coordinates(anchor)[0]
+        self._near = self._choose_parents()
+        self._expand()
+
+    def exact(self) -> Likelihood:
+        plain = Likelihood.__new__(Likelihood)
+        vars(plain).update({k: v for k, v in vars(self).items() if k not in ("_near", "_far")})
+        return plain
+
+    def strain(self, params: Params) -> float:
+        """The distance from the anchor. The far sums' relative error is of the order of its cube over six."""
+        return float((np.abs(self._coordinates(params)[0] - self._origin) * self._stiffness).max())
+
+    def _coordinates(self, params: Params) -> tuple[Floats, Floats]:
+        """The expansion's coordinates, and their derivatives by what the kernels differentiate by."""
+        values, slopes = [0.0] * N_MOMENTS, [1.0] * N_MOMENTS
+        for name, k, power in self._columns:
+            value = params[name]
+            values[k] = value**power if power else math.log(value)
+            if name != "D":
+                slopes[k] = power * value ** (power - 1) if power else 1.0 / value
+        return np.array(values), np.array(slopes)
+
+    def _choose_parents(self) -> anchored.Near:
+        parents = self.intensity(self.anchor).strongest_terms(self.n_parents)[0]
+        t, x, y, _ = self.data.events
+        counts, parents = (parents >= 0).sum(axis=1), np.maximum(parents, 0)
+        squared = (x[:, None] - x[parents]) ** 2 + (y[:, None] - y[parents]) ** 2
+        return anchored.Near(counts, parents, t[:, None] - t[parents], squared, self.data.dm[parents])
+
+    def _near_moments(self, params: Params, scale: Floats, rows: Integers) -> Floats:
+        weights = anchored.Weights(params["alpha"] - params["gamma"], -math.log(params["D"]), 1.0 / scale)
+        laws = self.model.time.kernel(params), self.model.space.kernel(params)
+        return anchored.moments(self._near, weights, *laws, rows)
+
+    def _far_moments(self, params: Params) -> tuple[Floats, Floats]:
+        """The exact moments of the far parents, by the expansion's coordinates, and the sums over all parents."""
+        n, events, inputs = len(self._all), self.data.events, self.intensity(params).pair_inputs
+        whole = np.empty((n, N_MOMENTS))
+        for_rows(lambda rows: pairs.moments(events, *inputs, rows, whole), n, n * n / 2)
+        near = self._near_moments(params, self.model.scale(params, self.data.dm), self._all)
+        return (whole - near) / self._coordinates(params)[1], whole[:, 0]
+
+    def _expand(self) -> None:
+        moments, whole = self._far_moments(self.anchor)
+        kept = moments[:, 0] > _LEAST_FAR_SHARE * whole
+        slopes = moments[kept] / moments[kept, :1]
+        form = np.zeros((len(slopes), N_MOMENTS, N_MOMENTS))
+        for name, k, power in self._columns:
+            if name in self.model.free:
+                moved = self.anchor | {name: self.anchor[name] + _STEP * (1 if power == 1 else self.anchor[name])}
+                there, step = self._far_moments(moved)[0][kept], self._coordinates(moved)[0] - self._origin
+                form[:, k] = (there / there[:, :1] - slopes) / step[k]
+        form = 0.5 * (form + form.transpose(0, 2, 1))
+        shares = moments[kept, 0] / whole[kept]
+        curvatures = np.abs(np.diagonal(form, axis1=1, axis2=2)) * shares[:, None]
+        self._stiffness = np.sqrt(curvatures.sum(axis=0) / max(shares.sum(), 1e-300))
+        form[:, 0, :] = form[:, :, 0] = slopes
+        form[:, 0, 0] = 2.0 * np.log(moments[kept, 0])
+        self._far = np.zeros((len(kept), N_MOMENTS, N_MOMENTS))
+        self._far[:, 0, 0] = -2000.0
+        self._far[kept] = form
+
+    def _moments(self, params: Params, scale: Floats, rows: Integers) -> Floats | None:
+        """The moments of the rows' triggered rates; None out of reach."""
+        if not all(0 < params[name] < 1e100 for name, _, power in self._columns if power != 1):
+            return None
+        values, slopes = self._coordinates(params)
+        step = values - self._origin
+        if not ((np.abs(step) * self._stiffness).max() < _REACH and scale.min() > 0):
+            return None
+        step[0] = 1.0
+        sums = self._near_moments(params, scale, rows)
+        anchored.add_far(self._far, step, slopes, rows, sums)
+        return sums
+
+    def triggered_at_events(self, params: Params) -> Floats:
+        sums = self._moments(params, self.model.scale(params, self.data.dm), self._all)
+        exact = self.intensity(params)
+        return exact.triggered_at_events if sums is None else exact.pair_factor * sums[:, 0]
+
+    def _score(self, params: Params, *vectors: Floats) -> tuple[Score, Gradient]:
+        if (sums := self._moments(params, vectors[2], self.data.targets)) is None:
+            return super()._score(params, *vectors)
+        laws = self.model.time.kernel(params), self.model.space.kernel(params)
+        score, pulled = anchored.score(self._space_time, *laws, *vectors, float(params["A"]), sums)  # type: ignore[call-arg,arg-type]
+        by_a, by_alpha, *_, by_log_d, by_gamma, _ = pulled.tolist()
+        return score, {"A": by_a, "alpha": by_alpha, "D": by_log_d / params["D"], "gamma": by_gamma}

@@ -1,0 +1,130 @@
+"""The distributions that a prior can have, under PyMC's names and arguments.
+
+Samplers need a log-density and its derivative in about a microsecond and without compiling, so those are
+written out. Everything else comes from SciPy.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from math import inf, log
+from typing import Any, NamedTuple
+
+
+class Family(NamedTuple):
+    defaults: Mapping[str, float | None]  # the arguments in order; None if it must be given
+    positive: tuple[str, ...]
+    # Each of these takes the arguments in order. The log-density omits its constant, and gives its derivative.
+    support: Callable[..., tuple[float, float]]
+    log_density: Callable[..., tuple[float, float]]
+    in_scipy: Callable[..., Any] | None  # takes scipy.stats first; None if improper
+
+
+def _line(*_: float) -> tuple[float, float]:
+    return -inf, inf
+
+
+def _half_line(*_: float) -> tuple[float, float]:
+    return 0.0, inf
+
+
+def _flat(*_: float) -> tuple[float, float]:
+    return 0.0, 0.0
+
+
+def _normal(x: float, mu: float, sigma: float, *_: float) -> tuple[float, float]:
+    z = (x - mu) / sigma
+    return -0.5 * z * z, -z / sigma
+
+
+def _log_normal(x: float, mu: float, sigma: float) -> tuple[float, float]:
+    value, slope = _normal(log(x), mu, sigma)
+    return value - log(x), (slope - 1.0) / x
+
+
+def _gamma(x: float, alpha: float, beta: float) -> tuple[float, float]:
+    return (alpha - 1.0) * log(x) - beta * x, (alpha - 1.0) / x - beta
+
+
+def _student(x: float, nu: float, mu: float, sigma: float) -> tuple[float, float]:
+    z = (x - mu) / sigma
+    return -0.5 * (nu + 1.0) * math.log1p(z * z / nu), -(nu + 1.0) * z / (nu + z * z) / sigma
+
+
+def _beta(x: float, alpha: float, beta: float) -> tuple[float, float]:
+    return (alpha - 1.0) * log(x) + (beta - 1.0) * log(1.0 - x), (alpha - 1.0) / x - (beta - 1.0) / (1.0 - x)
+
+
+def _weibull(x: float, alpha: float, beta: float) -> tuple[float, float]:
+    power = math.exp(min(alpha * log(x / beta), 700.0))
+    return (alpha - 1.0) * log(x) - power, (alpha - 1.0 - alpha * power) / x
+
+
+_SHAPE_AND_SCALE = ({"alpha": None, "beta": None}, ("alpha", "beta"))
+
+FAMILIES: dict[str, Family] = {
+    "Normal": Family({"mu": 0.0, "sigma": 1.0}, ("sigma",), _line, _normal, lambda s, m, d: s.norm(m, d)),
+    "LogNormal": Family(
+        {"mu": 0.0, "sigma": 1.0},
+        ("sigma",),
+        _half_line,
+        _log_normal,
+        lambda s, mu, sigma: s.lognorm(sigma, scale=math.exp(mu)),
+    ),
+    "HalfNormal": Family(
+        {"sigma": 1.0},
+        ("sigma",),
+        _half_line,
+        lambda x, sigma: _normal(x, 0.0, sigma),
+        lambda s, sigma: s.halfnorm(scale=sigma),
+    ),
+    "TruncatedNormal": Family(
+        {"mu": 0.0, "sigma": 1.0, "lower": -inf, "upper": inf},
+        ("sigma",),
+        lambda mu, sigma, lower, upper: (lower, upper),
+        _normal,
+        lambda s, mu, sigma, lower, upper: s.truncnorm((lower - mu) / sigma, (upper - mu) / sigma, mu, sigma),
+    ),
+    "Uniform": Family(
+        {"lower": 0.0, "upper": 1.0},
+        (),
+        lambda lower, upper: (lower, upper),
+        _flat,
+        lambda s, lower, upper: s.uniform(lower, upper - lower),
+    ),
+    "Gamma": Family(*_SHAPE_AND_SCALE, _half_line, _gamma, lambda s, a, b: s.gamma(a, scale=1 / b)),
+    "InverseGamma": Family(
+        *_SHAPE_AND_SCALE,
+        _half_line,
+        lambda x, alpha, beta: (-(alpha + 1.0) * log(x) - beta / x, (beta / x - alpha - 1.0) / x),
+        lambda s, alpha, beta: s.invgamma(alpha, scale=beta),
+    ),
+    "Exponential": Family(
+        {"lam": 1.0}, ("lam",), _half_line, lambda x, lam: (-lam * x, -lam), lambda s, lam: s.expon(scale=1 / lam)
+    ),
+    "Weibull": Family(*_SHAPE_AND_SCALE, _half_line, _weibull, lambda s, a, b: s.weibull_min(a, scale=b)),
+    "Beta": Family(*_SHAPE_AND_SCALE, lambda a, b: (0.0, 1.0), _beta, lambda s, a, b: s.beta(a, b)),
+    "StudentT": Family(
+        {"nu": None, "mu": 0.0, "sigma": 1.0},
+        ("nu", "sigma"),
+        _line,
+        _student,
+        lambda s, nu, mu, sigma: s.t(nu, mu, sigma),
+    ),
+    "Cauchy": Family(
+        {"alpha": None, "beta": None},
+        ("beta",),
+        _line,
+        lambda x, alpha, beta: _student(x, 1.0, alpha, beta),
+        lambda s, alpha, beta: s.cauchy(alpha, beta),
+    ),
+    "HalfCauchy": Family(
+        {"beta": None},
+        ("beta",),
+        _half_line,
+        lambda x, beta: _student(x, 1.0, 0.0, beta),
+        lambda s, beta: s.halfcauchy(scale=beta),
+    ),
+    "Flat": Family({}, (), _line, _flat, None),
+    "HalfFlat": Family({}, (), _half_line, _flat, None),
+    "LogFlat": Family({}, (), _half_line, lambda x: _gamma(x, 0.0, 0.0), None),
+}

@@ -1,0 +1,153 @@
+"""The laws of an aftershock's delay and distance."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import number
+from ..errors import ModelError
+from ..kernels import laws, window
+from ..kernels.jit import Floats
+from .parameters import Parameter, Params, log_normal
+
+_C = Parameter("c", "onset of the decay", "days", log_normal(0.01, 2.5), 0.01, straight_power=0, grows_with="p")
+_P = Parameter("p", "exponent of the decay", "", log_normal(1.1, 0.3), 1.1)
+_P_ABOVE_ONE = replace(_P, lower=1.0, prior=log_normal(0.15, 1.0, shift=1.0))
+_TAU = Parameter("tau", "time of the taper", "days", log_normal(1000.0, 2.5), 1000.0, straight_power=-1)
+_Q = Parameter("q", "exponent of the spread", "", log_normal(0.7, 0.8, shift=1.0), 1.7, lower=1.0)
+
+
+class Law(ABC):
+    """What a law declares. Its formulas are the methods of `kernel_type`, in `kernels/laws.py`."""
+
+    kernel_type: ClassVar[type]
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]: ...
+
+    @property
+    @abstractmethod
+    def equation(self) -> str: ...
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        """The kernel's fields that follow the parameters."""
+        return ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    def kernel(self, params: Params) -> Any:
+        return self.kernel_type(*[float(params[each.name]) for each in self.parameters], *self.constants)
+
+
+@dataclass(frozen=True)
+class TimeLaw(Law):
+    """A law g of the delay in days, which integrates to 1 up to `horizon` and goes on beyond it."""
+
+    horizon: float
+
+    def __post_init__(self) -> None:
+        if not (horizon := number("horizon", self.horizon, ModelError)) > 0:
+            raise ModelError(f"horizon must be a positive number of days, or infinity; got {horizon:g}.")
+        object.__setattr__(self, "horizon", horizon)
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        return (self.horizon,)
+
+    def density(self, lag: ArrayLike, params: Params) -> Floats:
+        """g at each lag; 0 for negative ones."""
+        lag = np.asarray(lag, dtype=float)
+        values = window.density(self.kernel(params), np.maximum(lag, 0.0).ravel()).reshape(lag.shape)
+        return np.where(lag < 0, 0.0, values)
+
+    def cumulative(self, lag: ArrayLike, params: Params) -> Floats:
+        """The integral of g up to each lag, which may be infinite."""
+        lag = np.asarray(lag, dtype=float)
+        return window.cumulative(self.kernel(params), np.maximum(lag, 0.0).ravel())[0].reshape(lag.shape)
+
+    def _normalised(self, formula: str) -> str:
+        within = "all time" if self.horizon == math.inf else f"{self.horizon:g} days"
+        return f"g(t) proportional to {formula}, integrating to 1 over {within}"
+
+
+@dataclass(frozen=True)
+class Omori(TimeLaw):
+    """The Omori-Utsu law, (1 + t/c)^-p.
+
+    A is the number of direct aftershocks of an m0 event within `horizon` days. The default, ten years, allows
+    any p > 0; `horizon=math.inf` is the textbook law and needs p > 1.
+    """
+
+    horizon: float = 3652.5
+    kernel_type = laws.OmoriKernel
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return _C, _P_ABOVE_ONE if self.horizon == math.inf else _P
+
+    @property
+    def equation(self) -> str:
+        return self._normalised("(1 + t/c)^-p")
+
+
+@dataclass(frozen=True)
+class TaperedOmori(TimeLaw):
+    """The Omori law with an exponential taper, exp(-t/tau) (1 + t/c)^-p, for any p > 0."""
+
+    horizon: float = math.inf
+    kernel_type = laws.TaperedOmoriKernel
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return _C, _P, _TAU
+
+    @property
+    def equation(self) -> str:
+        return self._normalised("exp(-t/tau) (1 + t/c)^-p")
+
+
+@dataclass(frozen=True)
+class SpaceLaw(Law):
+    """A radial density f of an aftershock's place, with the squared spread s = D exp(gamma dm)."""
+
+
+@dataclass(frozen=True)
+class PowerLaw(SpaceLaw):
+    """f = (q - 1)/(pi s) (1 + r^2/s)^-q."""
+
+    kernel_type = laws.PowerLawKernel
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (_Q,)
+
+    @property
+    def equation(self) -> str:
+        return "f(r | s) = (q - 1)/(pi s) (1 + r^2/s)^-q"
+
+
+@dataclass(frozen=True)
+class Gaussian(SpaceLaw):
+    """f = exp(-r^2/(2 s))/(2 pi s)."""
+
+    kernel_type = laws.GaussianKernel
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return ()
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        return (0.0,)
+
+    @property
+    def equation(self) -> str:
+        return "f(r | s) = exp(-r^2/(2 s))/(2 pi s)"

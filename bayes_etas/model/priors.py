@@ -1,0 +1,84 @@
+"""Priors."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..checks import number, positive
+from ..errors import ModelError, unknown
+from .families import FAMILIES
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Prior:
+    """The prior of one parameter, with PyMC's names: `Prior("LogNormal", mu=0.1, sigma=0.2)`.
+
+    The distributions are Normal, LogNormal, HalfNormal, TruncatedNormal, Uniform, Gamma, InverseGamma,
+    Exponential, Weibull, Beta, StudentT, Cauchy and HalfCauchy, and the improper Flat, HalfFlat and LogFlat
+    (flat in the logarithm). `shift` is added to the variable, so `shift=1` puts a prior on q - 1. A prior is
+    cut to its parameter's range.
+    """
+
+    distribution: str
+    values: tuple[float, ...]
+    shift: float
+
+    def __init__(self, distribution: str, *, shift: float = 0.0, **arguments: float) -> None:
+        if not isinstance(distribution, str) or distribution not in FAMILIES:
+            message = unknown("distribution", distribution, FAMILIES)
+            raise ModelError(f"{message} For any other, write the model in PyMC on be.ops.")
+        family = FAMILIES[distribution]
+        if distribution == "Gamma" and set(arguments) == {"mu", "sigma"}:
+            mean, sigma = (positive(f"Gamma's {name}", arguments[name], ModelError) for name in ("mu", "sigma"))
+            arguments = {"alpha": (mean / sigma) ** 2, "beta": mean / sigma**2}
+        for name in arguments.keys() - family.defaults.keys():
+            raise ModelError(unknown(f"{distribution} argument", name, [*family.defaults, "shift"]))
+        values = []
+        for name, default in family.defaults.items():
+            if (value := arguments.get(name, default)) is None:
+                raise ModelError(f"A {distribution} prior needs {name}=.")
+            check = positive if name in family.positive else number
+            values.append(check(f"{distribution}'s {name}", value, ModelError))
+            if math.isinf(values[-1]) and values[-1] != default:
+                raise ModelError(f"{distribution}'s {name} must be finite; got {value}.")
+        object.__setattr__(self, "distribution", distribution)
+        object.__setattr__(self, "values", tuple(values))
+        object.__setattr__(self, "shift", number("shift", shift, ModelError))
+        if not self.support[0] < self.support[1]:
+            raise ModelError(f"{self} is empty: lower must be below upper, and shift finite.")
+
+    @property
+    def arguments(self) -> dict[str, float]:
+        return dict(zip(FAMILIES[self.distribution].defaults, self.values, strict=True))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        lower, upper = FAMILIES[self.distribution].support(*self.values)
+        return lower + self.shift, upper + self.shift
+
+    @property
+    def proper(self) -> bool:
+        return FAMILIES[self.distribution].in_scipy is not None
+
+    def log_density(self, value: float) -> tuple[float, float]:
+        """The log-density, less a constant, and its derivative, strictly inside the support."""
+        return FAMILIES[self.distribution].log_density(value - self.shift, *self.values)
+
+    def quantile(self, levels: Any, lower: float = -math.inf) -> Any:
+        """Quantiles of the part of the prior above `lower`."""
+        from scipy import stats
+
+        if (in_scipy := FAMILIES[self.distribution].in_scipy) is None:
+            raise ModelError(f"{self} is improper, so it cannot be drawn from. Give that parameter a proper prior.")
+        law = in_scipy(stats, *self.values)
+        return law.isf(law.sf(lower - self.shift) * (1.0 - np.asarray(levels))) + self.shift
+
+    def __str__(self) -> str:
+        arguments = ", ".join(f"{name}={value:.3g}" for name, value in self.arguments.items())
+        return f"{self.shift:g} + " * bool(self.shift) + f"{self.distribution}({arguments})"
+
+    def __repr__(self) -> str:
+        arguments = self.arguments | ({"shift": self.shift} if self.shift else {})
+        return f"Prior({', '.join([repr(self.distribution), *(f'{k}={v!r}' for k, v in arguments.items())])})"

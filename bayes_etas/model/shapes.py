@@ -1,0 +1,214 @@
+"""Backgrounds whose shape u(x, y) is settled: what a fit holds, and what can be evaluated and drawn from."""
+
+import weakref
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import shapely
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from ..catalog.projection import Projection
+from ..catalog.study import Study
+from ..errors import ModelError
+from ..kernels import polygon, smoothing
+from ..kernels.jit import Floats, Integers
+from ..kernels.laws import GaussianKernel
+from ..parallel import for_rows
+
+_at_events: "weakref.WeakKeyDictionary[Shape, weakref.WeakKeyDictionary[Study, Floats]]" = weakref.WeakKeyDictionary()
+
+
+class Background(ABC):
+    """A way to get the shape of the background rate from a study."""
+
+    adapts: ClassVar[bool] = False  # whether the shape depends on which events are background
+
+    @property
+    @abstractmethod
+    def description(self) -> str: ...
+
+    @abstractmethod
+    def first_shape(self, study: Study) -> "Shape":
+        """The shape if every event were background."""
+
+    def refine(self, shape: "Shape", study: Study, p_background: Floats) -> "Shape":
+        """A better shape, given each event's probability of being background under the present one."""
+        return shape
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Shape(Background):
+    """A density that integrates to 1 inside `ring`. As a model's background, it is held as it is."""
+
+    ring: Floats
+    projection: Projection
+
+    @abstractmethod
+    def density(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """u at projected places. Outside the region it is continued, for declustering the events there."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
+        """Places inside the region."""
+
+    def at_events(self, study: Study) -> Floats:
+        """u at each of a study's events."""
+        known = _at_events.setdefault(self, weakref.WeakKeyDictionary())
+        if study not in known:
+            known[study] = self._at_events(study)
+        return known[study]
+
+    def _at_events(self, study: Study) -> Floats:
+        return self.density(study.x, study.y)
+
+    def first_shape(self, study: Study) -> "Shape":
+        if study.projection != self.projection or not shapely.equals_exact(
+            shapely.Polygon(study.ring).normalize(), self.outline.normalize(), 1e-9 * self.outline.length
+        ):
+            raise ModelError(
+                "This background was fitted in another region or projection. Use the same ones: "
+                "study.replace(start=..., end=...) keeps both."
+            )
+        return self
+
+    @cached_property
+    def outline(self) -> shapely.Polygon:
+        return shapely.Polygon(self.ring)
+
+    def __repr__(self) -> str:
+        return f"<Background: {self.description}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class UniformShape(Shape):
+    @property
+    def description(self) -> str:
+        return "uniform"
+
+    def density(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        return np.full(np.broadcast(x, y).shape, 1.0 / self.outline.area)
+
+    def draw(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
+        low, high = self.ring.min(axis=0), self.ring.max(axis=0)
+        inside = self.outline.area / float(np.prod(high - low))
+        return keep_inside(self.outline, lambda n: rng.uniform(low, high, (n, 2)).T, size, inside)
+
+
+def keep_inside(outline: shapely.Polygon, propose: Any, size: int, share: float) -> tuple[Floats, Floats]:
+    """The first `size` places from `propose(n)` that fall in the outline, about `share` of them doing so."""
+    kept, count = [np.empty((2, 0))], 0
+    while count < size:
+        places = np.asarray(propose(int(min(1.1 * (size - count) / share + 8, 2e6))))
+        kept.append(places[:, shapely.intersects_xy(outline, *places)])
+        count += kept[-1].shape[1]
+    x, y = np.concatenate(kept, axis=1)[:, :size]
+    return x, y
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussians:
+    """Normal densities about (x, y), with standard deviation `bandwidth` in x and `aspect` times that in y."""
+
+    x: Floats
+    y: Floats
+    bandwidth: Floats
+    aspect: float = 1.0
+
+    def masses(self, ring: Floats) -> Floats:
+        """The mass of each inside a ring."""
+        view = polygon.boundary(ring / [1.0, self.aspect], self.x, self.y / self.aspect)
+        return polygon.masses(view, GaussianKernel(), self.bandwidth**2)[0]
+
+    def matrix(self, x: Floats, y: Floats) -> Floats:
+        """Each density, a column, at each place."""
+        squared = (x[:, None] - self.x) ** 2 + ((y[:, None] - self.y) / self.aspect) ** 2
+        return np.exp(-0.5 * squared / self.bandwidth**2) * self._peaks
+
+    def sum(self, weights: Floats, x: Floats, y: Floats, leave_own_out: bool = False) -> Floats:
+        """The weighted sum at each place; with `leave_own_out`, the places are the centres."""
+        order, bumps = self._blocks
+        height = np.zeros(order.size)
+        height[: len(weights)] = (weights * self._peaks)[order.ravel()[: len(weights)]]
+        bumps = bumps._replace(height=height.reshape(order.shape))
+        own = np.argsort(order.ravel()[: len(x)]) if leave_own_out else np.full(len(x), -1)
+        x, y, out = np.array(x, dtype=float), y / self.aspect, np.empty(len(x))
+        for_rows(lambda rows: smoothing.smooth(bumps, x, y, own, rows, out), len(x), len(x) * len(weights) / 8)
+        return out
+
+    @property
+    def _peaks(self) -> Floats:
+        return 1.0 / (2 * np.pi * self.aspect * self.bandwidth**2)
+
+    @cached_property
+    def _blocks(self) -> tuple[Integers, smoothing.Bumps]:
+        order = KDTree(np.column_stack([self.x, self.y / self.aspect])).indices
+        order = np.pad(order, (0, -len(order) % smoothing.BLOCK), mode="edge").reshape(-1, smoothing.BLOCK)
+        x, y, steepness = self.x[order], self.y[order] / self.aspect, 0.5 / self.bandwidth[order] ** 2
+        boxes = np.array([x.min(1), x.max(1), y.min(1), y.max(1), steepness.min(1)])
+        return order, smoothing.Bumps(x, y, steepness, np.empty((0, 0)), boxes)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SmoothShape(Shape):
+    """A weighted sum of Gaussians, with a share `uniform` of the region's total spread evenly."""
+
+    gaussians: Gaussians
+    masses: Floats  # of each Gaussian in the region
+    weights: Floats
+    uniform: float = 0.0
+    leave_one_out: bool = False  # at the events that it was built on, each one's own Gaussian is left out
+
+    @classmethod
+    def on(cls, study: Study, gaussians: Gaussians, weights: Floats, **options: Any) -> "SmoothShape":
+        return cls(study.ring, study.projection, gaussians, gaussians.masses(study.ring), weights, **options)
+
+    @property
+    def description(self) -> str:
+        return f"a fitted sum of {len(self.weights):,} Gaussians" + f", {self.uniform:.1%} uniform" * bool(self.uniform)
+
+    @property
+    def total(self) -> float:
+        """The integral of the weighted Gaussians over the region."""
+        return max(float(np.sum(self.weights * self.masses)), 1e-300)
+
+    def density(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        x, y = np.broadcast_arrays(np.asarray(x, dtype=float), np.asarray(y, dtype=float))
+        return self._normalised(self.gaussians.sum(self.weights, x.ravel(), y.ravel())).reshape(x.shape)
+
+    def _at_events(self, study: Study) -> Floats:
+        centres = self.gaussians
+        own = self.leave_one_out and np.array_equal(study.x, centres.x) and np.array_equal(study.y, centres.y)
+        return self._normalised(centres.sum(self.weights, study.x, study.y, own))
+
+    def _normalised(self, sums: Floats) -> Floats:
+        return (1.0 - self.uniform) * sums / self.total + self.uniform / self.outline.area
+
+    def draw(self, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
+        centres, even = self.gaussians, rng.random(size) < self.uniform
+        weights = np.where(self.masses > 1e-9, self.weights, 0.0)  # the rest would only be rejected
+
+        def propose(n: int) -> Floats:
+            k = rng.choice(len(weights), n, p=weights / weights.sum())
+            offsets = rng.standard_normal((2, n)) * centres.bandwidth[k] * [[1.0], [centres.aspect]]
+            return offsets + np.array([centres.x[k], centres.y[k]])
+
+        places = np.empty((2, size))
+        places[:, even] = UniformShape(self.ring, self.projection).draw(rng, int(even.sum()))
+        places[:, ~even] = keep_inside(self.outline, propose, int((~even).sum()), self.total / weights.sum())
+        return places[0], places[1]
+
+    @property
+    def shares(self) -> Floats:
+        """The share of the region's total in each Gaussian, and last in the uniform part."""
+        return np.append((1.0 - self.uniform) * self.weights * self.masses / self.total, self.uniform)
+
+    def with_shares(self, shares: Floats) -> "SmoothShape":
+        return replace(self, weights=shares[:-1] / self.masses, uniform=float(shares[-1]))
+
+    def components(self, x: Floats, y: Floats) -> Floats:
+        """The matrix that takes `shares` to u at each place."""
+        return np.column_stack([self.gaussians.matrix(x, y) / self.masses, np.full(len(x), 1 / self.outline.area)])

@@ -1,0 +1,100 @@
+"""Sharing the cores between threads, chains and workers.
+
+Kernels release the GIL, so plain threads run them in parallel. There is no threading layer to crash after a
+fork, and no pool outlives the call that made it.
+"""
+
+import contextlib
+import numbers
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import ETASError
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_limit: ContextVar[int | None] = ContextVar("cores", default=None)
+_LEAST_PAIRS_A_PART, _MOST_PAIRS_A_PART, _USUAL_PARTS = 400_000, 100_000_000, 8
+
+
+def available_cores() -> int:
+    """The cores that the current job may use."""
+    if (limit := _limit.get()) is not None:
+        return limit
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def using_cores(cores: int | None) -> Iterator[None]:
+    """Limit the threads started within; None changes nothing."""
+    if cores is not None and not (isinstance(cores, numbers.Integral) and cores >= 1):
+        raise ETASError(f"cores must be a whole number of at least 1, or None for all; got {cores!r}.")
+    token = _limit.set(_limit.get() if cores is None else int(cores))
+    try:
+        yield
+    finally:
+        _limit.reset(token)
+
+
+def count_parts(pairs: float) -> int:
+    """How many parts to cut a sum into. It ignores the cores, so that rounding does not depend on them."""
+    # The upper size keeps Ctrl-C prompt: a kernel cannot be interrupted.
+    return int(max(min(pairs // _LEAST_PAIRS_A_PART, _USUAL_PARTS), pairs // _MOST_PAIRS_A_PART, 1))
+
+
+def in_threads(function: Callable[[int], Value], parts: int) -> Iterator[Value]:
+    """function(0), ..., function(parts - 1), in order."""
+    threads = min(available_cores(), parts) if parts > 1 else 1
+    if threads == 1:
+        yield from map(function, range(parts))
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(function, range(parts))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def for_rows(fill: Callable[[NDArray[np.int64]], object], n_rows: int, pairs: float) -> None:
+    """Call `fill` on interleaved sets of row numbers, which cost alike although later rows are longer."""
+    parts = count_parts(pairs)
+    for _ in in_threads(lambda part: fill(np.arange(part, n_rows, parts)), parts):
+        pass
+
+
+def _on_one_core(function: Callable[[Item], Value], item: Item) -> Value:
+    with using_cores(1):
+        return function(item)
+
+
+def run_jobs(
+    function: Callable[[Item], Value], items: Sequence[Item], executor: Any = None
+) -> Iterator[tuple[int, Value]]:
+    """Yield (position, function(item)) as jobs finish, each on one core; leaving early cancels the rest.
+
+    `executor` is a `concurrent.futures` executor or a Dask client; by default, a thread for each core.
+    """
+    if hasattr(executor, "get_executor"):
+        pool = executor.get_executor(pure=False)
+    elif executor is None or hasattr(executor, "submit"):
+        pool = executor or ThreadPoolExecutor(available_cores())
+    else:
+        raise ETASError(f"executor must be a concurrent.futures executor or a Dask client; got {executor!r}.")
+    positions = {}
+    try:
+        for position, item in enumerate(items):
+            positions[pool.submit(_on_one_core, function, item)] = position
+        for future in as_completed(list(positions)):
+            yield positions.pop(future), future.result()
+    finally:
+        for future in positions:
+            future.cancel()
+        if executor is None:
+            pool.shutdown()
