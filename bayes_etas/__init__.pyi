@@ -14,8 +14,12 @@ from .errors import FitWarning as FitWarning
 from .errors import ModelError as ModelError
 from .errors import SimulationError as SimulationError
 from .errors import StudyError as StudyError
+from .inference.flp import FLP as FLP
+from .inference.flp import fit_flp as fit_flp
 from .inference.mle import MLE as MLE
 from .inference.mle import fit_mle as fit_mle
+from .inference.profile import Profile as Profile
+from .inference.profile import profile as profile
 from .inference.results import Result as Result
 from .model.backgrounds import KernelBackground as KernelBackground
 from .model.backgrounds import MixtureBackground as MixtureBackground

@@ -1,0 +1,134 @@
+"""The two bandwidths of a fixed-width kernel background: by Silverman's rule, or by forward prediction."""
+
+import math
+
+import numpy as np
+import shapely
+from scipy.special import ndtr, owens_t
+
+from ..catalog.study import Study
+from ..errors import FitError
+from ..kernels import forward
+from ..kernels.jit import Floats
+from ..parallel import for_rows
+
+# The factors on the bandwidths are sought within exp(+-this).
+WIDEST_LOG_FACTOR = 7.0
+_RUNS = 8
+_REACH = 6.0  # standard deviations; a Gaussian has 1e-9 of its mass beyond a line this far away
+
+
+def running_spread(places: Floats, weights: Floats) -> Floats:
+    """The weighted standard deviation of the first 1, 2, ... places, a row an axis; NaN while they weigh nothing."""
+    centred = places - places[:, [np.argmax(weights > 0)]]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean, square = (np.cumsum(weights * centred**power, axis=1) / np.cumsum(weights) for power in (1, 2))
+    return np.sqrt(np.maximum(square - mean**2, 0.0))
+
+
+def silverman(places: Floats, weights: Floats) -> Floats:
+    """Each axis's weighted standard deviation times n^(-1/6)."""
+    count = np.count_nonzero(weights)
+    if count < 3 or not (spread := running_spread(places, weights)[:, -1]).min() > 0:
+        raise FitError(
+            f"The background would rest on {count} events, too few or too much in line for a bandwidth. "
+            "Lower m0_background, or give more events a weight."
+        )
+    return spread * count ** (-1 / 6)
+
+
+def gaussian_masses(ring: Floats, places: Floats, bandwidths: Floats) -> Floats:
+    """The mass in a ring of a Gaussian at each place, and its derivatives by the two log bandwidths; shape (3, n).
+
+    `Gaussians.masses` prepares the boundary for one ratio of the bandwidths, and here the ratio is being sought.
+    """
+    corners, (x, y) = ring / bandwidths, places / bandwidths[:, None]
+    edges = np.roll(corners, -1, axis=0) - corners
+    lengths = np.hypot(*edges.T)
+    east, north = edges.T / lengths
+    across, up = corners[:, 0] - x[:, None], corners[:, 1] - y[:, None]
+    height, first = across * north - up * east, across * east + up * north
+    last = first + lengths
+    sides = np.where(np.abs(height) > 1e-12, np.sign(height), 0.0)  # an edge in line subtends no angle
+    out = np.zeros((3, len(x)))
+    out[0] = np.sum(sides * np.arctan2(np.abs(height) * lengths, height**2 + first * last), axis=1) / (2 * math.pi)
+    near, edge = np.nonzero((np.abs(height) < _REACH) & (first < _REACH) & (last > -_REACH) & (sides != 0))
+    height, first, last, east, north = height[near, edge], first[near, edge], last[near, edge], east[edge], north[edge]
+    beyond = owens_t(height, last / height) - owens_t(height, first / height)
+    # A wider bandwidth pulls the edge in: the loss is the density along it times the speed of its approach.
+    straight = _normal(height) * height * (ndtr(last) - ndtr(first))
+    slanted = _normal(height) * (_normal(first) - _normal(last)) * east * north
+    for row, loss in enumerate((beyond, straight * north**2 + slanted, straight * east**2 - slanted)):
+        out[row] -= np.bincount(near, loss, len(x))
+    return out
+
+
+def _normal(z: Floats) -> Floats:
+    return np.exp(-0.5 * z**2) / math.sqrt(2 * math.pi)
+
+
+class ForwardPrediction:
+    """How well each event of a study's second half is predicted from those before it, by the logs of two factors.
+
+    The first k events make a kernel estimate whose bandwidths are the factors times their weighted standard
+    deviations times k^-0.2. It integrates to 1 over the plane, and `plane_rate` multiplies it.
+    """
+
+    def __init__(self, study: Study, weights: Floats, plane_rate: float, triggered: Floats) -> None:
+        n, self._ring, self._places = study.n_events, study.ring, np.array([study.x, study.y])
+        self._weights, self._triggered = np.array(weights, dtype=float), triggered
+        # Column i of these describes the events before event i.
+        counts = np.maximum(np.cumsum(weights > 0), 1)
+        self._widths = np.roll(running_spread(self._places, weights) * counts**-0.2, 1, axis=1)
+        self._rates = np.roll(plane_rate / np.maximum(np.cumsum(weights), 1e-300), 1)
+        predicted = np.arange(max(n // 2, 1), n)
+        predicted = predicted[(self._widths[:, predicted] > 0).all(axis=0)]
+        self._rows = predicted[study.is_target[predicted]]
+        if not len(self._rows):
+            raise FitError(
+                "FLP predicts the targets in the later half of the events from the background before them, and "
+                "there are none, or no background. Widen the study, or use bandwidth='silverman'."
+            )
+        waits = np.diff(np.clip(study.t[:, None], *study.intervals.T).sum(axis=1), prepend=np.nan)
+        self._runs = [self._run(rows, waits) for rows in np.array_split(predicted, _RUNS) if waits[rows].sum() > 0]
+        self._depths = shapely.distance(shapely.points(study.x, study.y), shapely.LinearRing(study.ring))
+        self._inside = study.contains(study.x, study.y)
+
+    def _run(self, rows: np.ndarray, waits: Floats) -> tuple[Floats, Floats]:
+        """Over a run of predictions: the mean bandwidths, and what each event's Gaussian is expected to yield.
+
+        The bandwidths drift by a percent or two in a run, so masses at their mean are right to second order.
+        """
+        exposure = np.zeros(len(waits) + 1)
+        exposure[rows] = waits[rows] * self._rates[rows]
+        mean = np.exp(np.average(np.log(self._widths[:, rows]), axis=1, weights=waits[rows]))
+        return mean, self._weights * np.cumsum(exposure[::-1])[::-1][1:]
+
+    def bandwidths(self, log_factors: Floats) -> Floats:
+        """Those of the last prediction."""
+        return np.exp(log_factors) * self._widths[:, -1]
+
+    def __call__(self, log_factors: Floats) -> tuple[float, Floats]:
+        if np.abs(log_factors).max() > WIDEST_LOG_FACTOR:
+            return -math.inf, np.zeros(2)
+        factors = np.exp(log_factors)
+        total = self._log_rates(factors) - self._expected(factors)
+        return float(total[0]), total[1:]
+
+    def _log_rates(self, factors: Floats) -> Floats:
+        rows, widths = self._rows, factors[:, None] * self._widths
+        precisions, sums = np.ones(widths.shape), np.empty((3, widths.shape[1]))
+        precisions[:, rows] = widths[:, rows] ** -2.0
+        x, y = self._places
+        for_rows(lambda k: forward.earlier_sums(x, y, self._weights, precisions, rows[k], sums), len(rows), rows.sum())
+        background = sums[:, rows] * self._rates[rows] / (2 * math.pi * widths[:, rows].prod(axis=0))
+        rates = np.maximum(background[0] + self._triggered[rows], 1e-300)
+        return np.append(np.log(rates).sum(), ((background[1:] - background[0]) / rates).sum(axis=1))
+
+    def _expected(self, factors: Floats) -> Floats:
+        total = np.zeros(3)
+        for widths, yields in self._runs:
+            near = (self._depths < _REACH * (factors * widths).max()) & (yields > 0)
+            total += (gaussian_masses(self._ring, self._places[:, near], factors * widths) * yields[near]).sum(axis=1)
+            total[0] += yields[self._inside & ~near].sum()
+        return total

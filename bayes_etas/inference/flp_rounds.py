@@ -1,0 +1,124 @@
+"""The rounds of an FLP fit: a climb with the background held, then a new background from its probabilities."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..catalog.study import Study
+from ..kernels.jit import Floats
+from ..model.intensity import background_probability
+from ..model.shapes import Gaussians, SmoothShape
+from .ascent import Summit, climb, covariance_from, hessian
+from .flp_bandwidths import WIDEST_LOG_FACTOR, ForwardPrediction, silverman
+from .search import Search
+
+
+class Settings(NamedTuple):
+    """The options of `fit_flp`, checked."""
+
+    bandwidth: str | tuple[float, float]
+    smoothing: float
+    m0_background: float | None
+    first_is_given: bool  # the first background came from weights or another catalog
+    decluster: bool
+    thinning: bool
+    stop_on_aic: bool
+    max_rounds: int
+    tolerance: float
+    random_seed: int | None
+
+    def by_rule(self, places: Floats, weights: Floats) -> Floats:
+        """The bandwidths that need no fit: Silverman's, or the given ones."""
+        if isinstance(self.bandwidth, str):
+            return self.smoothing * silverman(places, weights)
+        return np.array(self.bandwidth)
+
+
+def kernel_estimate(study: Study, places: Floats, weights: Floats, bandwidths: Floats) -> SmoothShape:
+    x, y = np.array(places)
+    gaussians = Gaussians(x, y, np.full(len(x), bandwidths[0]), float(bandwidths[1] / bandwidths[0]))
+    return SmoothShape.on(study, gaussians, weights)
+
+
+class Rounds:
+    """Runs on a search that holds the first background. Without `with_stderrs`, a round costs about half."""
+
+    def __init__(self, search: Search, settings: Settings, with_stderrs: bool = True) -> None:
+        self.search, self.settings, self._with_stderrs = search, settings, with_stderrs
+        self.stderrs: list[Floats] = []
+        self.probabilities: list[Floats] = []
+        self._factors: Summit | None = None
+        self._rng = np.random.default_rng(settings.random_seed or 0)
+
+    @property
+    def bandwidth(self) -> tuple[float, float] | None:
+        if not isinstance(shape := self.search.likelihood.background, SmoothShape):
+            return None
+        return (across := float(shape.gaussians.bandwidth[0])), across * shape.gaussians.aspect
+
+    def run(self, show: Callable[[int], None] = lambda done: None) -> None:
+        search, settings = self.search, self.settings
+        self._climb()
+        triggered = self._record()
+        search.settled = self.bandwidth is None or not settings.decluster
+        while not search.settled and len(search.rounds) < settings.max_rounds:
+            show(len(search.rounds))
+            held, summit, factors = search.likelihood, search.summit, self._factors
+            search.likelihood = held.with_background(self._next_background(triggered))
+            shift = np.abs(search.likelihood.density - held.density).sum() / max(held.density.sum(), 1e-300)
+            moved = self._climb()
+            if settings.stop_on_aic and search.summit.value < summit.value:
+                search.likelihood, search.summit, self._factors, search.settled = held, summit, factors, True
+            else:
+                triggered = self._record()
+                search.settled = max(moved, shift) < settings.tolerance
+
+    def _climb(self) -> float:
+        """Every round is reported, so each is climbed to the top, and on a close anchor."""
+        self.search.anchor_within(0.3)
+        moved = self.search.climb()
+        for _ in range(10):
+            if not self.search.anchor_within(0.1):
+                break
+            moved += self.search.climb()
+        return moved
+
+    def _record(self) -> Floats:
+        """Note the round's results, and return its triggered rates."""
+        search, params = self.search, self.search.params
+        widths = dict(zip(("bandwidth_x", "bandwidth_y"), self.bandwidth or (), strict=False))
+        search.rounds.append({**params, "loglik": search.summit.value, **widths})
+        if self._with_stderrs:
+            objective, u = search.coordinates.objective(search.likelihood), search.summit.u
+            covariance, jacobian = (
+                covariance_from(hessian(objective, u, objective(u)[1])),
+                search.coordinates.jacobian(u),
+            )
+            self.stderrs.append(np.sqrt(np.diag(jacobian @ covariance @ jacobian.T)))
+            search.summit = search.summit._replace(covariance=covariance)
+        triggered = search.likelihood.triggered_at_events(params)
+        background = search.likelihood.intensity(params).background_at_events
+        self.probabilities.append(background_probability(background, triggered))
+        return triggered
+
+    def _next_background(self, triggered: Floats) -> SmoothShape:
+        study, shape, weights = self.search.likelihood.study, self.search.likelihood.background, self.probabilities[-1]
+        assert isinstance(shape, SmoothShape)
+        places = np.array([study.x, study.y])
+        if self.settings.thinning:
+            weights = (self._rng.random(len(weights)) < weights).astype(float)
+        if self.settings.bandwidth != "flp":
+            return kernel_estimate(study, places, weights, self.settings.by_rule(places, weights))
+        plane_rate = self.search.params["mu"] * shape.weights.sum() / shape.total
+        prediction, last = ForwardPrediction(study, weights, plane_rate, triggered), self._factors
+        self._factors = climb(prediction, last.u if last else np.zeros(2), last.covariance if last else None)
+        return kernel_estimate(study, places, weights, prediction.bandwidths(self._factors.u))
+
+    def faults(self) -> list[str]:
+        if self._factors is None or (self._factors.reached and np.abs(self._factors.u).max() < WIDEST_LOG_FACTOR - 1):
+            return []
+        return [
+            "FLP found no best bandwidths. If they shrank to nothing, the coordinates are rounded: spread them "
+            "with catalog.study(..., round_off=True, random_seed=1). Or use bandwidth='silverman'."
+        ]

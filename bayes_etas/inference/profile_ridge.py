@@ -1,0 +1,159 @@
+"""Following the likelihood's maximum as one parameter, ours or another package's, is moved."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import number
+from ..errors import FitError, FitWarning, unknown, warn
+from ..model.anchored import AnchoredLikelihood
+from ..model.conventions import Convention
+from ..model.laws import Omori
+from ..model.likelihood import Gradient, Likelihood
+from ..model.magnitudes import GutenbergRichter
+from ..model.parameters import Params
+from .ascent import Summit, climb
+from .coordinates import Coordinates, Objective
+from .mle import MLE
+from .search import wants_fast
+
+_ONLY_IN = {"a": "etasFLP", "k0": "etasFLP", "d": "etasFLP"}
+_LONGEST_STRIDE = 1.0
+
+
+class Point(NamedTuple):
+    summit: Summit
+    params: dict[str, float]
+
+
+class Ridge:
+    """A place on the ridge is log(value - lower), or the value itself if it has no lower limit."""
+
+    def __init__(self, fit: MLE, name: str, package: str | None, likelihood: str) -> None:
+        model, study = fit.model, fit.study
+        self.fit, self.name, self.package = fit, name, package or _ONLY_IN.get(str(name))
+        self._convention = Convention(self.package, model, study, fit.background) if self.package else None
+        self._ours = self._our_name()
+        self.estimate = (fit.params_as(self.package) if self.package else fit.params)[name]
+        self.lower = model.parameters[self._ours].lower
+        self.centre = self.place_of(self.estimate)
+        error = (fit.stderr_as(self.package) if self.package else fit.stderr)[name]
+        self.spread = min(error / (1.0 if self.lower == -math.inf else self.estimate - self.lower), 1.0)
+        self._exact = self._quick = Likelihood(model, study, fit.background)
+        if wants_fast(likelihood, model, study) and self._ours != "beta":
+            self._quick = AnchoredLikelihood(self._exact, fit.params)
+        held = model.replace(fixed={**model.fixed, self._ours: fit.params[self._ours]})
+        if self._ours == "A" and self.package in ("ETAS", "bayesianETAS"):
+            held = held.replace(time=Omori(horizon=math.inf))  # only for its range of p, to which theirs is bound
+        self._coordinates = Coordinates(held, study)
+        self._points: dict[float, Point] = {}
+        self._peak = self._magnitudes(fit.params["beta"]) if self._ours == "beta" else fit.loglik
+        self._warned: set[str] = set()
+
+    def _our_name(self) -> str:
+        known = {name: name for name in self.fit.params}
+        if self._convention is not None:
+            known = {name: each.ours for name, each in self._convention.translations().items()}
+        if not isinstance(self.name, str) or self.name not in known:
+            hint = "" if self.package else " For another package's parameter, give package=."
+            raise FitError(unknown("parameter", self.name, known) + hint)
+        if known[self.name] not in self.fit.estimated:
+            raise FitError(f"{known[self.name]} was not estimated, so it has no profile. Fit a model that frees it.")
+        return known[self.name]
+
+    def place_of(self, value: float) -> float:
+        if not self.lower < (value := number(self.name, value, FitError)) < math.inf:
+            raise FitError(f"{self.name} must be finite and above {self.lower:g}; got {value:g}.")
+        return value if self.lower == -math.inf else math.log(value - self.lower)
+
+    def value_at(self, place: float) -> float:
+        return place if self.lower == -math.inf else self.lower + math.exp(place)
+
+    def deviance(self, place: float) -> float:
+        return 2 * (self._peak - self._point(place).summit.value)
+
+    def row(self, place: float) -> dict[str, float]:
+        summit, params = self._point(place)
+        return {"value": self.value_at(place), "loglik": summit.value, "deviance": self.deviance(place), **params}
+
+    def _magnitudes(self, beta: float) -> float:
+        study = self.fit.study
+        return float(GutenbergRichter.of(study).log_likelihood(beta, study.magnitude[study.is_target]))
+
+    def _holding(self, value: float, params: Params) -> dict[str, float]:
+        """The parameters, with ours set so that the profiled one has the value."""
+        ours = value if self._convention is None else self._convention.solve(self.name, value, params)
+        return {**params, self._ours: ours}
+
+    def _objective(self, likelihood: Likelihood, value: float) -> Objective:
+        # Other packages' productivities mix A with the laws' parameters, so holding one makes A follow those.
+        mixed = self._convention is not None and self._ours == "A"
+        followed = [name for name in self._coordinates.names if mixed and name in ("c", "p", "D", "q")]
+        ranges = self._coordinates.ranges
+
+        def held(params: Params) -> tuple[float, Gradient]:
+            try:
+                params = self._holding(value, params)
+                total, gradient = likelihood(params)
+                for name in followed:
+                    step = max(1e-6 * (params[name] - ranges[name][0]), 2 * math.ulp(params[name]))
+                    ahead = self._holding(value, params | {name: params[name] + step})["A"]
+                    behind = self._holding(value, params | {name: params[name] - step})["A"]
+                    gradient[name] += gradient["A"] * (ahead - behind) / (2 * step)
+            except (ArithmeticError, ValueError):  # the conversion overflows out here
+                return -math.inf, dict.fromkeys(params, 0.0)
+            return total, gradient
+
+        return self._coordinates.objective(held)
+
+    def _point(self, place: float) -> Point:
+        if place not in self._points:
+            self._points[place] = self._solve(place)
+        return self._points[place]
+
+    def _solve(self, place: float) -> Point:
+        value = self.value_at(place)
+        if self._ours == "beta":  # the magnitudes' term stands apart from the rest
+            params = self._holding(value, self.fit.params)
+            return Point(Summit(np.empty(0), self._magnitudes(params["beta"]), np.empty(0), True), params)
+        u, covariance = self._guess(place)
+        summit = climb(self._objective(self._quick, value), u, covariance, 1e-8)
+        if self._quick is not self._exact or not summit.reached:
+            summit = climb(self._objective(self._exact, value), summit.u, summit.covariance, 1e-7)
+        params = self.fit.params | self._coordinates.params(summit.u)
+        return Point(summit, self._holding(value, params) if summit.value > -math.inf else params)
+
+    def _guess(self, place: float) -> tuple[np.ndarray, np.ndarray | None]:
+        """Where to start: along the ridge from the nearest points, reaching out in strides to a far one."""
+        if place == self.centre:
+            return self._coordinates.locate(self.fit.params), None
+        self._point(self.centre)
+        inward = [k for k in self._points if min(place, self.centre) <= k <= max(place, self.centre)]
+        nearest = min(inward, key=lambda k: abs(k - place))
+        while abs(place - nearest) > _LONGEST_STRIDE and abs(nearest - self.centre) < 100:
+            self._point(nearest := nearest + math.copysign(_LONGEST_STRIDE, place - nearest))
+        summit = self._points[nearest].summit
+        others = [k for k in self._points if abs(k - nearest) > 0.3 * abs(place - nearest)]
+        if not others:
+            return summit.u, summit.covariance
+        second = min(others, key=lambda k: abs(k - place))
+        step = (self._points[second].summit.u - summit.u) * (place - nearest) / (second - nearest)
+        return summit.u + step / max(np.abs(step).max(initial=0.0) / 2, 1.0), summit.covariance
+
+    def warn_of_doubts(self) -> None:
+        """Each doubt about the points so far, once."""
+        doubts = {}
+        if (best := min(self._points, key=self.deviance, default=None)) is not None and self.deviance(best) < -0.02:
+            doubts["higher"] = (
+                f"The log-likelihood is {-self.deviance(best) / 2:.3g} higher at {self.name} = "
+                f"{self.value_at(best):.4g} than at the fit, which was not at the maximum. Fit again from there."
+            )
+        if stuck := [k for k, point in self._points.items() if not point.summit.reached and self.deviance(k) > 2.7]:
+            doubts["stuck"] = (
+                f"The search with {self.name} held at {self.value_at(stuck[0]):.4g} did not converge, so the "
+                "profile may be too steep there. Fix a parameter that the data do not determine, or use be.sample."
+            )
+        for kind in doubts.keys() - self._warned:
+            self._warned.add(kind)
+            warn(doubts[kind], FitWarning)

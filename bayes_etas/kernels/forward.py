@@ -1,0 +1,22 @@
+"""Gaussian kernel sums over the events before each event, for the forward predictive likelihood."""
+
+from . import special
+from .jit import Floats, Integers, kernel
+
+
+@kernel
+def earlier_sums(x: Floats, y: Floats, weights: Floats, precisions: Floats, rows: Integers, out: Floats) -> None:
+    """Write the sum over j < i of w_j exp(-(zx^2 + zy^2)/2) to out[0, i], and that times zx^2 and zy^2 below it.
+
+    Each row has its own bandwidths: precisions[:, i] is one over their squares.
+    """
+    for i in rows:
+        here_x, here_y, across, along = x[i], y[i], precisions[0, i], precisions[1, i]
+        total = by_x = by_y = 0.0
+        for j in range(i):
+            squared_x, squared_y = across * (here_x - x[j]) ** 2, along * (here_y - y[j]) ** 2
+            term = weights[j] * special.exp(-0.5 * (squared_x + squared_y))
+            total += term
+            by_x += term * squared_x
+            by_y += term * squared_y
+        out[0, i], out[1, i], out[2, i] = total, by_x, by_y
