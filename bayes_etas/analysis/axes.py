@@ -1,0 +1,154 @@
+"""The bins of time and the cells of the map over which rates are integrated."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..catalog.study import Study
+from ..checks import require_memory, whole_number
+from ..errors import FitError
+from ..kernels import cells
+from ..kernels.jit import Floats
+from ..kernels.laws import GaussianKernel, SpaceKernel
+from ..model.etas import SpaceTimeETAS
+from ..model.intensity import Intensity
+from ..model.shapes import Shape, SmoothShape
+from ..parallel import count_parts, in_threads
+
+_SLIVER = 1e-6  # a cell with less than this share in the region counts as outside
+_WORK_NEAR_AN_EVENT = 4000
+
+
+def time_coordinate(study: Study, dim: str, days: Floats) -> tuple[str, Any, dict[str, str]]:
+    """The study's days as the catalog's own times. xarray keeps no zone, so dates are in UTC without one."""
+    times = study.to_time(days)
+    if isinstance(times, pd.DatetimeIndex):
+        return dim, times.tz_localize(None).to_numpy(), {"long_name": "time (UTC)"}
+    return dim, times, {"units": "days"}
+
+
+def scored_days(study: Study, t: Floats) -> Floats:
+    """The number of days scored up to each time."""
+    edges = study.intervals.ravel()
+    return np.interp(t, edges, np.cumsum(np.diff(edges, prepend=edges[0]) * (np.arange(len(edges)) % 2)))
+
+
+class TimeBins:
+    """Equal bins of the study period, each holding its later end."""
+
+    def __init__(self, study: Study, bins: int) -> None:
+        self.study, self.count = study, whole_number("bins", bins, 1, FitError)
+        require_memory(1000 * self.count, f"A series of {self.count:,} bins", "Pass fewer bins=.", FitError)
+        self.edges = np.linspace(study.t_start, study.t_end, self.count + 1)
+        self.days = np.diff(scored_days(study, self.edges))
+
+    def total(self, t: Floats, weights: Floats | None = None) -> Floats:
+        return np.bincount(np.searchsorted(self.edges[1:-1], t), weights, self.count)
+
+    def observed(self) -> Floats:
+        return self.total(self.study.t[self.study.is_target])
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        return {
+            "time": time_coordinate(self.study, "time", (self.edges[:-1] + self.edges[1:]) / 2),
+            "time_from": time_coordinate(self.study, "time", self.edges[:-1]),
+            "time_to": time_coordinate(self.study, "time", self.edges[1:]),
+            "days": ("time", self.days, {"units": "days", "long_name": "time scored in the bin"}),
+        }
+
+
+class Grid:
+    """Nearly square cells over the region's bounding box on the study's map, `count` along its longer side."""
+
+    def __init__(self, study: Study, count: int) -> None:
+        low, size = study.ring.min(axis=0), np.ptp(study.ring, axis=0)
+        count = whole_number("cells", count, 1, FitError)
+        columns, rows = (max(round(count * side / size.max()), 1) for side in size)
+        require_memory(800 * rows * columns, f"A grid of {columns:,} by {rows:,}", "Pass fewer cells=.", FitError)
+        self.study, self.width, self.height = study, float(size[0] / columns), float(size[1] / rows)
+        self.x_edges = np.linspace(low[0], low[0] + size[0], columns + 1)
+        self.y_edges = np.linspace(low[1], low[1] + size[1], rows + 1)
+        self.x, self.y = self.x_edges[:-1] + self.width / 2, self.y_edges[:-1] + self.height / 2
+        self._share = self._shares()
+        self.area = self._share * self.width * self.height
+        self.inside = self._share > 0
+        self._last_background: tuple[Shape, Floats] | None = None
+
+    def _shares(self) -> Floats:
+        x, y, outline = self.x_edges, self.y_edges[:, None], shapely.Polygon(self.study.ring)
+        boxes = shapely.box(x[:-1], y[:-1], x[1:], y[1:])
+        shapely.prepare(outline)
+        shares = shapely.covers(outline, boxes).astype(float)
+        cut = shapely.intersects(outline, boxes) & (shares == 0)
+        shares[cut] = shapely.area(shapely.intersection(outline, boxes[cut])) / (self.width * self.height)
+        return np.where(shares < _SLIVER, 0.0, np.where(shares > 1 - 1e-9, 1.0, shares))
+
+    @property
+    def work(self) -> float:
+        """Of `triggered`, in pair terms."""
+        return self.study.n_events * (self.area.size + _WORK_NEAR_AN_EVENT)
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        unit, projection = self.study.unit, self.study.projection
+        coords: dict[str, Any] = {
+            "x": ("x", self.x, {"units": unit, "step": self.width}),
+            "y": ("y", self.y, {"units": unit, "step": self.height}),
+            "area": (("y", "x"), self.area, {"units": f"{unit}^2", "long_name": "area of the cell in the region"}),
+        }
+        if projection.name != "identity":
+            longitude, latitude = projection.inverse(*np.meshgrid(self.x, self.y))
+            coords["longitude"] = (("y", "x"), longitude, {"units": "degrees_east"})
+            coords["latitude"] = (("y", "x"), latitude, {"units": "degrees_north"})
+        return coords
+
+    def per_area(self, counts: Floats) -> Floats:
+        """NaN outside the region."""
+        return counts / np.where(self.inside, self.area, math.nan)
+
+    def observed(self) -> Floats:
+        """The number of targets in each cell."""
+        study = self.study
+        row = np.searchsorted(self.y_edges[1:-1], study.y[study.is_target])
+        column = np.searchsorted(self.x_edges[1:-1], study.x[study.is_target])
+        return np.bincount(row * len(self.x) + column, minlength=self.area.size).reshape(self.area.shape)
+
+    def triggered(self, intensity: Intensity, *in_time: Floats) -> Floats:
+        """The triggered events in each cell; a layer for each array of weights from the events' time laws."""
+        model, study = intensity.model, self.study
+        assert isinstance(model, SpaceTimeETAS)
+        law, scale = model.space.kernel(intensity.params), model.scale(intensity.params, study.dm)
+        return self._spread(law, study.x, study.y, scale, intensity.masses, intensity.productivity * np.array(in_time))
+
+    def background(self, shape: Shape | None) -> Floats:
+        """The share of the background in each cell."""
+        assert shape is not None
+        if self._last_background is None or self._last_background[0] is not shape:
+            self._last_background = shape, self._integrate(shape)
+        return self._last_background[1]
+
+    def _integrate(self, shape: Shape) -> Floats:
+        if isinstance(shape, SmoothShape):
+            bumps, amounts = shape.gaussians, (1 - shape.uniform) * shape.weights[None] / shape.total
+            arguments = GaussianKernel(), bumps.x, bumps.y, bumps.bandwidth**2, shape.masses, amounts, bumps.aspect
+            return self._spread(*arguments)[0] + shape.uniform * self.area / self.area.sum()
+        x, y = np.meshgrid(self.x, self.y)
+        steps = (np.arange(4) - 1.5) / 4
+        counts = self.area * sum(shape.density(x + a * self.width, y + b * self.height) for a in steps for b in steps)
+        return counts / counts.sum()
+
+    def _spread(
+        self, law: SpaceKernel, x: Floats, y: Floats, scale: Floats, masses: Floats, amounts: Floats, aspect: float = 1
+    ) -> Floats:
+        whole = (self._share == 1).astype(float)
+        south, height = float(self.y_edges[0]) / aspect, self.height / aspect
+        grid = cells.Cells(float(self.x_edges[0]), south, self.width, height, whole, self._share - whole)
+        sources = [np.array(each, dtype=float) for each in (x, y / aspect, scale, masses, amounts)]
+        rows = np.flatnonzero(amounts.any(axis=0))
+        parts = count_parts(len(rows) * (whole.size + _WORK_NEAR_AN_EVENT))
+        layers = in_threads(lambda part: cells.spread(grid, law, *sources, rows[part::parts].copy()), parts)  # type: ignore[call-arg]
+        return np.reshape(sum(layers), (len(amounts), *whole.shape))

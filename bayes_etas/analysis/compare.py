@@ -1,0 +1,215 @@
+"""Several fits of the same events, side by side."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..catalog.study import Study
+from ..checks import one_of
+from ..errors import FitError, FitWarning, warn
+from ..inference.mle import MLE
+from ..inference.results import Result, require_result
+from ..model.backgrounds import UniformBackground
+from ..model.etas import SpaceTimeETAS, TemporalETAS
+from ..model.intensity import background_probability
+from .ensemble import Ensemble
+from .given import Given
+from .score import block_stderr, check_test, frozen_score, require_test
+
+_SAME_INSTANT_DAYS = 1e-8
+
+
+def compare(
+    fits: Mapping[str, Result],
+    *,
+    test: Study | None = None,
+    by: str = "total",
+    infinite_plane: bool = False,
+    draws: int | None = None,
+) -> pd.DataFrame:
+    """Rank fits of the same events by their `score` on later ones or, without those, by AIC.
+
+    Parameters
+    ----------
+    fits : results by name. They must have the same targets and, for scores of places, the same map.
+    test : a later study, such as `fit.study.replace(start=..., end=...)`.
+    by : the score to rank by: "total", "spatial", or "temporal", which also ranks temporal models against
+        space-time ones.
+    infinite_plane, draws : as in `score`.
+
+    Returns
+    -------
+    A row a fit, best first: `rank`, from 1; `loglik`, `n_parameters` and `aic`, NaN for a fit that is not a
+    maximum of the likelihood; and `note`, what to know before trusting the row.
+
+    With `test`, also the scores per event, `total`, `temporal` and `spatial`, and of the one ranked by: its
+    `stderr`; its `difference` from the best, with `difference_stderr`; and its `gain` over a Poisson model, even
+    in space, at the fitted period's mean rate, with `gain_stderr`. Standard errors are by the jackknife over
+    blocks of time. Without `test`, also `delta_aic`; a fit with no AIC comes last and has no rank.
+
+    The attrs hold `ranked_by` and, with `test`, `n_events` and the `poisson` score.
+    """
+    fits, by = _of_same_events(fits), one_of("by", by, ("total", "temporal", "spatial"), FitError)
+    if test is None and (by != "total" or infinite_plane):
+        raise FitError("by= and infinite_plane= apply to scores on later events. Pass those as test=.")
+    if by != "temporal":
+        _require_same_units(fits)
+    table = pd.DataFrame([_in_sample(fit) for fit in fits.values()], pd.Index(list(fits), name="fit"))
+    if test is None:
+        return _by_aic(fits, table)
+    first = next(iter(fits.values()))
+    if by == "spatial" and not isinstance(first.model, SpaceTimeETAS):
+        raise FitError("Temporal models have no spatial score. Leave by= out.")
+    require_test(test)
+    for fit in fits.values():
+        fit.intensity(test)
+    check_test(first, test)
+    scores = {name: frozen_score(fit, test, infinite_plane, draws) for name, fit in fits.items()}
+    poisson = frozen_score(_poisson(first, test, by), test, infinite_plane, None).events[by].to_numpy()
+    best = max(scores.values(), key=lambda each: getattr(each, by)).events[by].to_numpy()
+    rows = {}
+    for name, each in scores.items():
+        values = each.events[by].to_numpy()
+        rows[name] = {"total": each.total, "temporal": each.temporal, "spatial": each.spatial}
+        rows[name]["stderr"] = block_stderr(test, values)
+        for label, other in (("difference", best), ("gain", poisson)):
+            excess = np.subtract(values, other, out=np.zeros(len(values)), where=values != other)
+            rows[name] |= {label: excess.mean(), f"{label}_stderr": block_stderr(test, excess)}
+    scored = pd.DataFrame(list(rows.values()), table.index).join(table)
+    if len({_is_spatial(fit) for fit in fits.values()}) > 1:
+        # These would be in other units from row to row.
+        scored[["total", "spatial", "loglik", "aic"]] = math.nan
+    ranked = _ranked(scored, -scored[by])
+    ranked.attrs = {"ranked_by": by, "n_events": test.n_target, "poisson": float(poisson.mean())}
+    return ranked
+
+
+def compare_parameters(fits: Mapping[str, Result], *, level: float = 0.95) -> pd.DataFrame:
+    """The estimates and intervals of several fits.
+
+    Returns
+    -------
+    A row a parameter, and the branching ratio; a column for each fit and each of `estimate`, `low` and `high`.
+    An interval is the fit's own kind: credible, Wald or bootstrap. A fixed parameter has none, and one that a
+    model lacks is NaN. attrs["units"] has each parameter's unit.
+    """
+    fits, columns, units = _of_same_events(fits), {}, {}
+    _require_same_map({name: fit for name, fit in fits.items() if _is_spatial(fit)})
+    for name, fit in fits.items():
+        shown = [each for each in fit.params if each in fit.estimated or each in fit.model.fixed]
+        estimates = {each: fit.params[each] for each in shown} | {"branching_ratio": fit.branching_ratio}
+        columns[name] = pd.DataFrame({"estimate": estimates}).join(fit.intervals(level))
+        units |= {row[0]: row[2] for row in fit.model.describe(fit.study)}
+    table = pd.concat(columns, axis=1, names=["fit", None]).rename_axis("parameter")
+    table = table.loc[sorted(table.index, key=lambda name: (name == "branching_ratio", name == "beta"))]
+    table.attrs = {"level": level, "units": units}
+    return table
+
+
+def compare_background(fits: Mapping[str, Result], *, draws: int | None = None) -> pd.DataFrame:
+    """Each target's probability of being background under several fits.
+
+    Returns
+    -------
+    A column a fit, and a row a target, labelled by its row in the first fit's `study.events`.
+    """
+    fits, columns = _of_same_events(fits), {}
+    for name, fit in fits.items():
+        ensemble, targets = Ensemble(fit, draws), fit.study.is_target
+        rates = ensemble.with_triggered(targets_only=True)
+        chances = (background_probability(each.background_at_events[targets], triggered) for each, triggered in rates)
+        columns[name] = sum(chances) / ensemble.count
+    return pd.DataFrame(columns, pd.Index(np.flatnonzero(next(iter(fits.values())).study.is_target), name="event"))
+
+
+def _is_spatial(fit: Result) -> bool:
+    return isinstance(fit.model, SpaceTimeETAS)
+
+
+def _of_same_events(fits: Mapping[str, Result]) -> dict[str, Result]:
+    if not isinstance(fits, Mapping) or not fits:
+        raise FitError('Pass the fits by name, as in {"bayes": post, "mle": mle}.')
+    for fit in fits.values():
+        require_result(fit)
+    (first, study), *others = ((name, fit.study) for name, fit in fits.items())
+    for name, other in others:
+        if not _same_targets(study, other):
+            raise FitError(
+                f"The fits {first!r} and {name!r} are of different events: {study} and {other}. Fit both to one "
+                "study; or, if they share m0 and region, call be.score on each."
+            )
+    return dict(fits)
+
+
+def _same_targets(one: Study, other: Study) -> bool:
+    if one.n_target != other.n_target or one.intervals.shape != other.intervals.shape:
+        return False
+    if isinstance(one.start, float) != isinstance(other.start, float) or abs(one.m0 - other.m0) > 1e-9:
+        return False
+    times = (np.append(each.t[each.is_target], each.intervals) for each in (one, other))
+    apart = np.abs(next(times) - next(times) - one.to_days(other.history_start)).max()
+    return apart < _SAME_INSTANT_DAYS and np.allclose(one.magnitude[one.is_target], other.magnitude[other.is_target])
+
+
+def _require_same_units(fits: dict[str, Result]) -> None:
+    temporal = [name for name, fit in fits.items() if not _is_spatial(fit)]
+    if not temporal:
+        _require_same_map(fits)
+    elif len(temporal) < len(fits):
+        raise FitError(
+            f"The units differ: {temporal[0]!r} is of times alone, and others are of times and places. Rank their "
+            'times with by="temporal" and test=, or compare models of one kind.'
+        )
+
+
+def _require_same_map(fits: dict[str, Result]) -> None:
+    names = list(fits)
+    for name in names[1:]:
+        one, other = fits[names[0]].study, fits[name].study
+        if one.projection != other.projection or one.region != other.region:
+            maps = " and ".join(f"{each.projection.name} ({each.unit}) in {each.region}" for each in (one, other))
+            raise FitError(f"The fits {names[0]!r} and {name!r} differ in units or region: {maps}. Use one study.")
+
+
+def _in_sample(fit: Result) -> dict[str, float | str]:
+    notes = ["has doubts: see be.diagnose"] * bool(fit.doubts)
+    if not isinstance(fit, MLE):
+        loglik = aic = math.nan
+        notes.append("no AIC: not a maximum of the likelihood")
+    else:
+        loglik, aic = fit.loglik, fit.aic
+        if isinstance(fit.model, SpaceTimeETAS) and fit.model.background.adapts:
+            notes.append("AIC does not count the background's shape")
+    return {"loglik": loglik, "n_parameters": len(fit.model.free), "aic": aic, "note": "; ".join(notes)}
+
+
+def _by_aic(fits: dict[str, Result], table: pd.DataFrame) -> pd.DataFrame:
+    table.insert(3, "delta_aic", table["aic"] - table["aic"].min())
+    remedy = "Pass later events as test= to rank them."
+    if unranked := [repr(name) for name, fit in fits.items() if not isinstance(fit, MLE)]:
+        warn(f"AIC cannot rank {', '.join(unranked)}: it needs a maximum of the likelihood. {remedy}", FitWarning)
+    maxima = [fit for fit in fits.values() if isinstance(fit, MLE)]
+    backgrounds = [(type(fit), fit.model.background) for fit in maxima if isinstance(fit.model, SpaceTimeETAS)]
+    if any(each != backgrounds[0] for each in backgrounds) and any(each.adapts for _, each in backgrounds):
+        warn(
+            "These fits estimate their backgrounds in different ways. AIC does not count a background's shape, so "
+            f"it favours the most flexible one. {remedy}",
+            FitWarning,
+        )
+    ranked = _ranked(table, table["aic"])
+    ranked.attrs = {"ranked_by": "aic"}
+    return ranked
+
+
+def _ranked(table: pd.DataFrame, loss: pd.Series) -> pd.DataFrame:
+    table.insert(0, "rank", loss.rank(method="min").astype("Int64"))
+    return table.sort_values("rank", kind="stable")
+
+
+def _poisson(fit: Result, test: Study, by: str) -> Result:
+    model = TemporalETAS.poisson()
+    if _is_spatial(fit) and by != "temporal":
+        model = SpaceTimeETAS(background=UniformBackground(), fixed={"A": 0.0})  # type: ignore[assignment]
+    return Given.of(model, test, {"mu": fit.study.n_target / fit.study.duration})

@@ -1,0 +1,26 @@
+"""Parameter values that were not fitted here, in the form of a fit."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ..catalog.study import Study
+from ..inference.results import Result
+from ..model.declustering import shape_at
+from ..model.etas import ETAS
+from ..model.parameters import Params
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Given(Result):
+    label = "Given values"
+    has_draws = False
+
+    @classmethod
+    def of(cls, model: ETAS, study: Study, params: Params) -> "Given":
+        """A background that adapts is declustered on the study at these values."""
+        params = model.checked(params)
+        return cls(model=model, study=study, params=params, background=shape_at(model, study, params))
+
+    def summary(self) -> pd.DataFrame:
+        return pd.DataFrame({"value": self.params})

@@ -1,0 +1,180 @@
+"""The fitted rate of events: at any time and place, over a map, and through time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..catalog.study import Study
+from ..catalog.values import finite_array
+from ..checks import one_of
+from ..errors import FitError, StudyError
+from ..inference.results import Result, require_result
+from ..kernels.jit import Floats
+from ..model.etas import SpaceTimeETAS
+from ..model.intensity import background_probability
+from .axes import Grid, TimeBins
+from .ensemble import WORK_AN_EVENT, Bands, Ensemble
+
+
+def rates(
+    fit: Result,
+    *,
+    over: str | None = None,
+    at: Any = None,
+    cells: int = 100,
+    bins: int = 200,
+    draws: int | None = None,
+    level: float = 0.95,
+) -> xr.Dataset:
+    """The mean rates in the study period, on a map or through time.
+
+    Rates are integrated over each cell or bin, so they add up to the expected number of targets.
+
+    Parameters
+    ----------
+    over : "space", the default for a space-time model, or "time", the default for a temporal one.
+    at : the time of the map of `intensity`; by default the end of the study. Events at that instant count.
+    cells : the number of cells along the longer side of the map.
+    bins : the number of equal bins of time.
+    draws : how many of the fit's draws to use; by default 20 to 200, fewer for a larger job.
+    level : of the bands.
+
+    Returns
+    -------
+    A Dataset of `background`, `triggered`, `total`, and `clustering`, the triggered share of the total. Each is
+    a mean over draws and, if there are draws, has a band in `<name>_low` and `<name>_high`. `observed` counts the
+    targets. Every variable has `units` in its attrs.
+
+    Over space, the dimensions are (y, x) on the study's map, with `longitude` and `latitude` at each cell's
+    centre if the catalog has them, and `area`, that of the cell within the region. Rates are events a day and
+    unit of area, NaN outside the region. There is also `intensity`, the conditional intensity at attrs["at"].
+
+    Over time, the dimension is `time`, the centres of bins from `time_from` to `time_to` in which `days` are
+    scored. Rates are events a day in the region, NaN in a bin that is wholly excluded.
+    """
+    require_result(fit)
+    spatial = isinstance(fit.model, SpaceTimeETAS)
+    over = ("space" if spatial else "time") if over is None else one_of("over", over, ("space", "time"), FitError)
+    if over == "time":
+        if at is not None:
+            raise FitError("at= sets the time of a map. For the rate at one time, use be.conditional_intensity.")
+        return _over_time(fit, TimeBins(fit.study, bins), draws, level)
+    require_places(fit)
+    if pd.api.types.is_list_like(at):
+        raise FitError("at= takes one time. Call be.rates once for each map.")
+    day = fit.study.t_end if at is None else fit.study.to_days(at)
+    return _over_space(fit, Grid(fit.study, cells), day, draws, level)
+
+
+def require_places(fit: Result) -> None:
+    if not isinstance(fit.model, SpaceTimeETAS):
+        raise FitError("A temporal model has no rate at a place. Ask for times alone, or fit be.SpaceTimeETAS().")
+
+
+def _over_space(fit: Result, grid: Grid, day: float, draws: int | None, level: float) -> xr.Dataset:
+    study, ensemble = fit.study, Ensemble(fit, draws, work=grid.work)
+    bands, layers = Bands(ensemble, level), []
+    ensemble.reserve(5 * grid.area.size, f"A map of {grid.area.size:,} cells", "Pass fewer cells= or draws=.")
+    for each in ensemble:
+        in_time = each.exposures / study.duration, fit.model.time.density(day - study.t, each.params)
+        layers.append([each.params["mu"] * grid.background(each.background), *grid.triggered(each, *in_time)])
+    background, triggered, at_the_time = grid.per_area(np.swapaxes(layers, 0, 1))
+    dims, units = ("y", "x"), f"events/day/{study.unit}^2"
+    variables = _parts(bands, dims, units, background, triggered, grid.observed())
+    variables |= bands.variables(dims, units, intensity=background + at_the_time)
+    when = study.to_time(day)
+    attrs = {"at": when.isoformat() if isinstance(when, pd.Timestamp) else float(when), "days": study.duration}
+    return xr.Dataset(variables, grid.coords, bands.attrs | attrs)
+
+
+def _over_time(fit: Result, bins: TimeBins, draws: int | None, level: float) -> xr.Dataset:
+    ensemble = Ensemble(fit, draws, work=WORK_AN_EVENT * bins.count)
+    bands, days = Bands(ensemble, level), np.where(bins.days > 0, bins.days, np.nan)
+    ensemble.reserve(4 * bins.count, f"A series of {bins.count:,} bins", "Pass fewer bins= or draws=.")
+    layers = [np.array([each.params["mu"] * days, np.diff(each.compensator(bins.edges))]) / days for each in ensemble]
+    background, total = np.swapaxes(layers, 0, 1)
+    triggered = np.maximum(total - background, 0.0) * bool(fit.params["A"])
+    variables = _parts(bands, "time", "events/day", background, triggered, bins.observed())
+    return xr.Dataset(variables, bins.coords, bands.attrs)
+
+
+def _parts(bands: Bands, dims: Any, units: str, background: Floats, triggered: Floats, observed: Floats) -> dict:
+    total = background + triggered
+    clustering = 1 - background_probability(background.ravel(), triggered.ravel()).reshape(total.shape)
+    return {
+        **bands.variables(dims, units, background=background, triggered=triggered, total=total),
+        **bands.variables(dims, "1", clustering=np.where(np.isnan(total), np.nan, clustering)),
+        "observed": (dims, observed, {"units": "events"}),
+    }
+
+
+def conditional_intensity(
+    fit: Result,
+    time: Any,
+    *,
+    longitude: ArrayLike | None = None,
+    latitude: ArrayLike | None = None,
+    x: ArrayLike | None = None,
+    y: ArrayLike | None = None,
+    study: Study | None = None,
+    draws: int | None = None,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """The rate of events at given times and places, from the study's events strictly before each time.
+
+    Parameters
+    ----------
+    time : dates, or numbers for a catalog in days. It and the places are each one value or a sequence.
+    longitude, latitude : the places; or `x` and `y` on the study's map. Without any, the rate is that of the
+        whole region.
+    study : whose events trigger, if not the fit's own; one that ends later brings in newer events.
+    draws, level : as in `rates`.
+
+    Returns
+    -------
+    A row a point: its time and place, `background`, `triggered` and `total`, with `<name>_low` and `<name>_high`
+    if the fit has draws. attrs["units"] gives the rates' units.
+    """
+    require_result(fit)
+    study = fit.intensity(study).study
+    given = {"longitude": longitude, "latitude": latitude, "x": x, "y": y}
+    given = {name: values for name, values in given.items() if values is not None}
+    if given:
+        require_places(fit)
+    table, t, place = _points(study, time, given)
+    ensemble = Ensemble(fit, draws, study, work=len(t) * (study.n_events if place else WORK_AN_EVENT))
+    bands, background, triggered = Bands(ensemble, level), [], []
+    ensemble.reserve(3 * len(t), f"The intensity at {len(t):,} points", "Ask for fewer points, or fewer draws=.")
+    shape, density = None, np.ones(len(t))
+    for each in ensemble:
+        if place and each.background is not None and each.background is not shape:
+            shape, density = each.background, each.background.density(*place)
+        background.append(each.params["mu"] * density)
+        triggered.append(each.triggered_at(t, *place) if place else each.triggered_in_time(t))
+    parts = {"background": background, "triggered": triggered, "total": np.add(background, triggered)}
+    table = table.assign(**bands.of(parts))
+    table.attrs = bands.attrs | {"units": f"events/day/{study.unit}^2" if place else "events/day"}
+    return table
+
+
+def _points(study: Study, time: Any, given: dict[str, Any]) -> tuple[pd.DataFrame, Floats, tuple[Floats, ...]]:
+    """The points as the user gave them, their days, and their places on the map if they have any."""
+    if list(given) not in ([], ["longitude", "latitude"], ["x", "y"]):
+        raise StudyError("Give a place as longitude= and latitude=, or as x= and y=.")
+    if "longitude" in given and study.projection.name == "identity":
+        raise StudyError("This catalog's places are x and y in km, so pass x= and y=.")
+    arrays = {"time": study.to_days(time)} | given
+    arrays = {name: finite_array(name, np.atleast_1d(values)) for name, values in arrays.items()}
+    if len({len(values) for values in arrays.values()} - {1}) > 1 or not all(map(len, arrays.values())):
+        lengths = ", ".join(f"{name} {len(values)}" for name, values in arrays.items())
+        raise StudyError(f"Give one value, or the same number of values, for each of: {lengths}.")
+    t, *place = np.broadcast_arrays(*arrays.values())
+    table = pd.DataFrame({"time": study.to_time(t), **dict(zip(given, place, strict=True))})
+    if "latitude" not in given:
+        return table, t, tuple(place)
+    if np.abs(place[1]).max() > 90:
+        raise StudyError("A latitude is beyond 90 degrees. Are longitude and latitude swapped?")
+    return table, t, study.projection.forward(*place)

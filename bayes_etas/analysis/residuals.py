@@ -1,0 +1,158 @@
+"""How far the events depart from the fitted rate."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage, stats
+
+from ..catalog.study import Study
+from ..checks import positive
+from ..errors import FitError
+from ..inference.results import Result, require_result
+from ..kernels.jit import Floats
+from ..model.etas import SpaceTimeETAS
+from .axes import Grid, TimeBins, scored_days, time_coordinate
+from .ensemble import WORK_AN_EVENT, Bands, Ensemble
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_SMOOTHING_CELLS = 2.0
+
+
+def residuals(
+    fit: Result,
+    *,
+    study: Study | None = None,
+    bins: int = 100,
+    cells: int = 64,
+    bandwidth: float | None = None,
+    draws: int | None = None,
+    level: float = 0.95,
+) -> xr.Dataset:
+    """Transformed times with their tests, and residuals in time and in space.
+
+    Parameters
+    ----------
+    study : other events to check the frozen fit on, such as later ones; by default the fit's own.
+    bins : the number of equal bins of time.
+    cells : the number of cells along the longer side of the map.
+    bandwidth : of the Gaussian that smooths the maps, in the study's unit; by default two cells.
+    draws : how many of the fit's draws to use; by default 20 to 200, fewer for a larger job.
+    level : of the bands.
+
+    Returns
+    -------
+    A Dataset. What depends on the fit is a mean over draws and, if there are draws, has a band in `<name>_low`
+    and `<name>_high`. Every variable has `units` in its attrs.
+
+    Along `event`, the targets' rows in `study.events`, with their `event_time` and `magnitude`:
+
+    - `transformed_time`: the expected number of targets so far. The true model makes it a unit Poisson process.
+    - `uniform`: 1 - exp(-step in transformed time), uniform on (0, 1) under the true model. The Q-Q plot is
+      its sorted values against (k - 0.5)/n.
+
+    Along `time`, bins as in `rates`: the `observed` and `expected` counts, and `raw`, `reciprocal` and `pearson`,
+    the sum of h over the targets less the integral of h times the rate, for h = 1, 1/rate and 1/sqrt(rate). Under
+    the true model each has mean 0; the variance of `raw` is `expected`, and that of `pearson` is `days`.
+
+    Over (y, x), for a space-time model, cells as in `rates`: `raw_map`, the smoothed observed less expected
+    count in a unit of area; `reciprocal_map`, that over the smoothed expected count; and `pearson_map`, that over
+    its standard deviation.
+
+    The attrs hold `n_observed`, `n_expected`, and two Kolmogorov-Smirnov tests: `ks_statistic` and `ks_pvalue`
+    of `uniform`, which find clustering that the fit misses; `trend_statistic` and `trend_pvalue` of the
+    transformed times over `n_expected`, which find slow changes of rate.
+    """
+    require_result(fit)
+    study = fit.intensity(study).study
+    if not (study.n_target and study.duration > 0):
+        raise FitError("The study has no target events, so it has no residuals. Widen its period.")
+    periods = TimeBins(study, bins)
+    grid = Grid(study, cells) if isinstance(fit.model, SpaceTimeETAS) else None
+    if bandwidth is not None:
+        bandwidth = positive("bandwidth", bandwidth, FitError)
+    work = WORK_AN_EVENT * len(_NODES) * (study.n_events + periods.count) + (grid.work if grid else 0)
+    ensemble = Ensemble(fit, draws, study, work)
+    bands = Bands(ensemble, level)
+    size = 2 * study.n_target + 4 * periods.count + (4 * grid.area.size if grid else 0)
+    ensemble.reserve(size, "Finding the residuals", "Pass fewer draws=, bins= or cells=.")
+    parts = [transformed_times(ensemble, bands), _in_time(ensemble, bands, periods)]
+    if grid is not None:
+        parts.append(_in_space(ensemble, bands, grid, bandwidth or _SMOOTHING_CELLS * max(grid.width, grid.height)))
+    return xr.merge(parts, combine_attrs="no_conflicts", compat="no_conflicts", join="exact")
+
+
+def transformed_times(ensemble: Ensemble, bands: Bands) -> xr.Dataset:
+    study = ensemble.study
+    rows = np.flatnonzero(study.is_target)
+    totals = np.array([each.compensator(np.append(study.t[rows], study.t_end)) for each in ensemble])
+    uniform = -np.expm1(-np.maximum(np.diff(totals[:, :-1], prepend=0.0), 0.0))
+    n_expected = float(totals[:, -1].mean())
+    steps = stats.ks_1samp(uniform.mean(axis=0), stats.uniform.cdf)
+    trend = stats.ks_1samp(totals[:, :-1].mean(axis=0) / n_expected, stats.uniform.cdf)
+    attrs: dict[str, Any] = bands.attrs | {"n_observed": len(rows), "n_expected": n_expected}
+    for name, test in (("ks", steps), ("trend", trend)):
+        attrs |= {f"{name}_statistic": float(test.statistic), f"{name}_pvalue": float(test.pvalue)}
+    variables = bands.variables("event", "events", transformed_time=totals[:, :-1])
+    coords = {
+        "event": rows,
+        "event_time": time_coordinate(study, "event", study.t[rows]),
+        "magnitude": ("event", study.magnitude[rows]),
+    }
+    return xr.Dataset(variables | bands.variables("event", "1", uniform=uniform), coords, attrs)
+
+
+def _quadrature(study: Study, edges: Floats, onset: float) -> tuple[Floats, Floats]:
+    """Nodes and weights over the scored time, crowded after each event, where the rate falls steeply."""
+    breaks = np.unique(np.concatenate([edges, study.intervals.ravel(), study.t[study.t > study.t_start]]))
+    lengths = np.diff(breaks)
+    scored = np.diff(scored_days(study, breaks)) > lengths / 2
+    reach = np.log1p(lengths[scored, None] / onset)
+    lags = onset * np.expm1(reach * (1 + _NODES) / 2)
+    return (breaks[:-1][scored, None] + lags).ravel(), (reach * _WEIGHTS / 2 * (onset + lags)).ravel()
+
+
+def _in_time(ensemble: Ensemble, bands: Bands, bins: TimeBins) -> xr.Dataset:
+    study, observed, layers = ensemble.study, bins.observed(), []
+    t = study.t[study.is_target]
+    nodes, weights = _quadrature(study, bins.edges, ensemble.fit.params.get("c", 0.01))
+    for each in ensemble:
+        at_targets, at_nodes = np.split(each.params["mu"] + each.triggered_in_time(np.append(t, nodes)), [len(t)])
+        with np.errstate(divide="ignore"):
+            reciprocal = bins.total(t, 1 / at_targets) - bins.days
+            pearson = bins.total(t, at_targets**-0.5) - bins.total(nodes, weights * np.sqrt(at_nodes))
+        layers.append([np.diff(each.compensator(bins.edges)), reciprocal, pearson])
+    expected, reciprocal, pearson = np.swapaxes(layers, 0, 1)
+    variables = {
+        "observed": ("time", observed, {"units": "events"}),
+        **bands.variables("time", "events", expected=expected, raw=observed - expected),
+        **bands.variables("time", "days", reciprocal=reciprocal),
+        **bands.variables("time", "days^0.5", pearson=pearson),
+    }
+    return xr.Dataset(variables, bins.coords)
+
+
+def _in_space(ensemble: Ensemble, bands: Bands, grid: Grid, bandwidth: float) -> xr.Dataset:
+    study, dims = ensemble.study, ("y", "x")
+
+    def smooth(values: Floats, power: int = 1) -> Floats:
+        for axis, step in ((-2, grid.height), (-1, grid.width)):
+            reach = min(int(4 * bandwidth / step), values.shape[axis])
+            window = np.exp(-0.5 * power * (np.arange(-reach, reach + 1) * step / bandwidth) ** 2)
+            values = ndimage.convolve1d(values.astype(float), window, axis, mode="constant")
+        return np.where(grid.inside, values, np.nan)
+
+    expected = np.array(
+        [
+            each.params["mu"] * study.duration * grid.background(each.background)
+            + grid.triggered(each, each.exposures)[0]
+            for each in ensemble
+        ]
+    )
+    excess = smooth(grid.observed() - expected)
+    ratios = {
+        "reciprocal_map": excess / np.maximum(smooth(expected), 1e-200),
+        "pearson_map": excess / np.sqrt(np.maximum(smooth(expected, power=2), 1e-200)),
+    }
+    variables = bands.variables(dims, f"events/{study.unit}^2", raw_map=excess / smooth(grid.area))
+    return xr.Dataset(variables | bands.variables(dims, "1", **ratios), grid.coords, {"bandwidth": bandwidth})

@@ -1,0 +1,189 @@
+"""The log-likelihood of later events under a frozen fit."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..catalog.display import summary_html
+from ..catalog.study import Study
+from ..errors import FitError, FitWarning, StudyError, warn
+from ..inference.results import Result, require_result
+from ..kernels.jit import Floats
+from ..model.etas import ETAS, SpaceTimeETAS
+from ..model.parameters import Params
+from ..model.pointwise import waiting_integrals
+from .axes import scored_days
+from .ensemble import Ensemble
+from .given import Given
+
+_MOST_BLOCKS = 20
+_HOW = "fit.study.replace(start=..., end=...) makes one"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Score:
+    """A log-likelihood per event, in natural logs; higher is better.
+
+    Attributes
+    ----------
+    temporal : of the events' times, as densities per day.
+    spatial : of their places given their times, as densities per `unit` squared; 0 for a temporal model.
+    total : the sum of the two.
+    stderr : of `total`, by the jackknife over blocks of time, which keep clusters together.
+    events : a row a target, labelled by its row in the test study's events: `time`, `magnitude`, and its own
+        `temporal`, `spatial` and `total`.
+    unit : of length; None for a temporal model.
+    draws : the number of draws averaged over.
+    """
+
+    temporal: float
+    spatial: float
+    total: float
+    stderr: float
+    events: pd.DataFrame
+    unit: str | None
+    draws: int
+
+    @property
+    def n_events(self) -> int:
+        return len(self.events)
+
+    def summary(self) -> pd.Series:
+        names = ("total", "stderr", "temporal", "spatial", "n_events", "draws")
+        return pd.Series({name: getattr(self, name) for name in names}, dtype=object)
+
+    def __repr__(self) -> str:
+        parts = f"temporal {self.temporal:.4f}, spatial {self.spatial:.4f}" if self.unit else "times alone"
+        return f"<Score: {self.total:.4f} +- {self.stderr:.4f} an event ({parts}) on {self.n_events:,} events>"
+
+    def _repr_html_(self) -> str:
+        return summary_html("Log-likelihood per event", self.summary())
+
+
+def score(
+    fit: Result | ETAS,
+    test_study: Study,
+    *,
+    params: Params | None = None,
+    infinite_plane: bool = False,
+    draws: int | None = None,
+) -> Score:
+    """The log-likelihood per target of a later study, with the parameters and the background frozen.
+
+    Every earlier event of the test study triggers, its own targets included. If the fit has draws, each event's
+    density is averaged over them before its log is taken. Magnitudes are not scored.
+
+    Parameters
+    ----------
+    fit : a result; or a model, with `params`. A model's kernel or mixture background is then declustered on the
+        test study's events before its start.
+    test_study : a study with the fit's m0, region and projection, such as `fit.study.replace(start=..., end=...)`.
+    infinite_plane : follow the EarthquakeNPP benchmark: integrate the triggered rate over the whole plane rather
+        than the region, and do not charge the time after the last event.
+    draws : how many of the fit's draws to use; by default 20 to 200, fewer for a larger catalog.
+    """
+    require_test(test_study)
+    if isinstance(fit, ETAS):
+        return frozen_score(_with_values(fit, test_study, params), test_study, infinite_plane, draws)
+    require_result(fit)
+    if params is not None:
+        raise FitError("A fit has its own parameters. To score others, pass fit.model with params=.")
+    check_test(fit, test_study)
+    return frozen_score(fit, test_study, infinite_plane, draws)
+
+
+def require_test(test: Study) -> None:
+    if not isinstance(test, Study):
+        raise StudyError(f"The test events must be a study, not a {type(test).__name__}; {_HOW}.")
+    if not (test.n_target and test.duration > 0):
+        raise StudyError("The test study has no target events to score. Widen its period.")
+
+
+def _with_values(model: ETAS, test: Study, params: Params | None) -> Result:
+    if params is None:
+        raise FitError("A model has no parameter values to score. Fit it first, or pass params=.")
+    if not (isinstance(model, SpaceTimeETAS) and model.background.adapts):
+        return Given.of(model, test, params)
+    past = test.t < test.t_start
+    if not past.any():
+        raise StudyError(
+            "This model's background is estimated from the events before the test period, and the test study has "
+            "none. Give it an earlier history_start, or give the model a fit's background."
+        )
+    before = dataclasses.replace(test, start=test.history_start, t_start=0.0, end=test.start, t_end=test.t_start)
+    return Given.of(model, before.with_events(test.t[past], test.magnitude[past], test.x[past], test.y[past]), params)
+
+
+def check_test(fit: Result, test: Study) -> None:
+    """Raise if the fit says nothing of the test study, and warn if its score would mislead."""
+    fitted = fit.study
+    fit.intensity(test)
+    if isinstance(fitted.start, float) != isinstance(test.start, float):
+        raise StudyError(f"One of the fit's study and the test study has dates and the other days; {_HOW}.")
+    if fitted.region != test.region and (_region_cuts(fitted) or _region_cuts(test)):
+        raise StudyError(f"The test study needs the fit's region, {fitted.region}, and has {test.region}; {_HOW}.")
+    t = test.t[test.is_target] + fitted.to_days(test.history_start)
+    if seen := int(np.count_nonzero((t >= fitted.t_start) & (t <= fitted.t_end))):
+        warn(
+            f"{seen:,} of the {len(t):,} test targets overlap the fitted period, which flatters the fit. "
+            f"Start the test after {fitted.end}.",
+            FitWarning,
+        )
+    elif fit.params["A"] and t[0] > fitted.t_end and test.t[0] >= test.t_start:
+        warn(
+            "The test study has no events before its start, so nothing explains the aftershocks of earlier ones. "
+            f"Keep the fit's history_start; {_HOW}.",
+            FitWarning,
+        )
+
+
+def _region_cuts(study: Study) -> bool:
+    """Whether the region leaves events out. The default one does not, and differs from study to study."""
+    events, region = study.events, study.region
+    axes = ["longitude", "latitude"] if region and region.geographic else ["x", "y"]
+    return bool(region and axes[0] in events and not region.contains(*events[axes].to_numpy().T).all())
+
+
+def frozen_score(fit: Result, test: Study, infinite_plane: bool, draws: int | None) -> Score:
+    ensemble, targets, spatial = Ensemble(fit, draws, test), test.is_target, isinstance(fit.model, SpaceTimeETAS)
+    sums = np.full((2, test.n_target), -math.inf)
+    for each, triggered in ensemble.with_triggered(targets_only=True):
+        here = anywhere = each.background_at_events[targets] + triggered
+        if spatial:
+            anywhere = each.params["mu"] + each.triggered_in_time(test.t[targets], whole_plane=infinite_plane)
+        with np.errstate(divide="ignore"):
+            logs = np.log([anywhere, here]) - waiting_integrals(each, infinite_plane, to_the_end=not infinite_plane)
+        sums = np.logaddexp(sums, logs)
+    temporal, total = sums - math.log(ensemble.count)
+    if impossible := int(np.isinf(total).sum()):
+        warn(
+            f"The fit gives no rate at all to {impossible:,} of the test events, so its score is minus infinity. "
+            "Give the background an even part, as in be.KernelBackground(uniform=0.02).",
+            FitWarning,
+        )
+    in_space = np.subtract(total, temporal, out=np.zeros(len(total)), where=np.isfinite(temporal))
+    events = test.events.loc[targets, ["time", "magnitude"]].assign(temporal=temporal, spatial=in_space, total=total)
+    return Score(
+        **{name: float(events[name].mean()) for name in ("temporal", "spatial", "total")},
+        stderr=block_stderr(test, total),
+        events=events,
+        unit=test.unit if spatial else None,
+        draws=ensemble.count,
+    )
+
+
+def block_stderr(study: Study, values: Floats) -> float:
+    """The standard error of the mean of a value at each target, by leaving out one block of time after another.
+
+    Blocks of equal length, unlike blocks of equal count, seldom cut through an aftershock sequence.
+    """
+    count = min(math.isqrt(len(values)), _MOST_BLOCKS)
+    elapsed = scored_days(study, study.t[study.is_target]) / study.duration
+    block = np.minimum((count * elapsed).astype(int), count - 1)
+    sizes, sums = np.bincount(block, minlength=count), np.bincount(block, values, count)
+    if np.count_nonzero(sizes) < 2 or not np.isfinite(values).all():
+        return math.nan
+    return math.sqrt((count - 1) * np.var((sums.sum() - sums) / (len(values) - sizes)))
