@@ -6,6 +6,9 @@ from .analysis.decluster import declustered_catalogs as declustered_catalogs
 from .analysis.decluster import likeliest_parents as likeliest_parents
 from .analysis.diagnose import Diagnosis as Diagnosis
 from .analysis.diagnose import diagnose as diagnose
+from .analysis.predictive import posterior_predictive as posterior_predictive
+from .analysis.predictive import prior_predictive as prior_predictive
+from .analysis.predictive import with_log_likelihood as with_log_likelihood
 from .analysis.rates import conditional_intensity as conditional_intensity
 from .analysis.rates import rates as rates
 from .analysis.residuals import residuals as residuals
@@ -27,6 +30,8 @@ from .errors import FitWarning as FitWarning
 from .errors import ModelError as ModelError
 from .errors import SimulationError as SimulationError
 from .errors import StudyError as StudyError
+from .inference.bootstrap import Bootstrap as Bootstrap
+from .inference.bootstrap import bootstrap as bootstrap
 from .inference.flp import FLP as FLP
 from .inference.flp import fit_flp as fit_flp
 from .inference.mle import MLE as MLE
@@ -47,5 +52,7 @@ from .model.laws import PowerLaw as PowerLaw
 from .model.laws import TaperedOmori as TaperedOmori
 from .model.likelihood import log_likelihood as log_likelihood
 from .model.priors import Prior as Prior
+from .simulation.resampling import simulate_aftershocks as simulate_aftershocks
+from .simulation.resampling import simulate_background as simulate_background
 
 __version__: str

@@ -22,6 +22,7 @@ from ..model.parameters import Params
 from ..model.shapes import Shape
 from ..parallel import using_cores
 from ..progress import progress_bar
+from ..simulation.resampling import on_map
 from .coordinates import Coordinates
 from .flp_rounds import Rounds, Settings, kernel_estimate
 from .mle import MLE, conclude, given_start
@@ -147,7 +148,9 @@ def first_background(
             f"fit_flp makes its own background, and would ignore the model's ({model.background.description}). "
             "Leave background= out of the model, or use be.fit_mle."
         )
-    places, magnitudes = (np.array([study.x, study.y]), study.magnitude) if catalog is None else _on_map(catalog, study)
+    places, magnitudes = (
+        (np.array([study.x, study.y]), study.magnitude) if catalog is None else _events_of(catalog, study)
+    )
     given = np.ones(len(magnitudes)) if weights is None else finite_array("weights", weights, FitError)
     if given.shape != magnitudes.shape or (given < 0).any():
         raise FitError(
@@ -162,11 +165,10 @@ def first_background(
     return shape
 
 
-def _on_map(catalog: Catalog, study: Study) -> tuple[Floats, Floats]:
-    axes = ["x", "y"] if study.projection.name == "identity" else ["longitude", "latitude"]
-    if not isinstance(catalog, Catalog) or axes[0] not in (events := catalog.events):
-        raise FitError(f"background_catalog must be a Catalog with {' and '.join(axes)}; got {catalog!r}.")
-    return np.array(study.projection.forward(*events[axes].to_numpy().T)), events["magnitude"].to_numpy()
+def _events_of(catalog: Catalog, study: Study) -> tuple[Floats, Floats]:
+    if not isinstance(catalog, Catalog) or (places := on_map(catalog, study)) is None:
+        raise FitError(f"background_catalog must be a Catalog with places of the study's kind; got {catalog!r}.")
+    return places, catalog.events["magnitude"].to_numpy()
 
 
 def conclude_flp(rounds: Rounds, doubts: list[str]) -> FLP:

@@ -1,0 +1,261 @@
+"""The bootstrap of a maximum-likelihood or FLP fit."""
+
+import contextlib
+import math
+import os
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..catalog.events import Catalog
+from ..checks import one_of, probability, seed_of, whole_number
+from ..compat import make_idata
+from ..errors import FitError, FitWarning, ModelError, SimulationError, warn
+from ..model.conventions import Convention, Translation
+from ..model.etas import SpaceTimeETAS
+from ..parallel import using_cores
+from ..progress import progress_bar
+from ..simulation.branching import Events
+from .bootstrap_replicate import OWN_MU, Record, Replicator, has_kernel
+from .bootstrap_workers import run_replicates
+from .checkpoint import Checkpoint
+from .mle import MLE
+from .results import Result, draws_dataset
+from .search import wants_fast
+
+# Each job carries the study's events, and a cluster holds all that are waiting in memory.
+_EVENTS_IN_QUEUE = 2_000_000
+_TAIL = 0.025
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Bootstrap(Result):
+    """The result of `bootstrap`. `params` and `background` are the fit's; the draws are the replicates' estimates.
+
+    Attributes
+    ----------
+    fit : the fit that was bootstrapped.
+    replicates : a row for each finished replicate, by number: its estimates, `loglik`, `n_events`, `n_target`,
+        the parameters `at_boundary`, and the reason for a `failure`. The last two are "" if there are none.
+    scheme : "resampling" or "parametric".
+    random_seed : the seed that repeats the run.
+    simulated : with `keep_catalogs`, every replicate's events, in the study's days and map coordinates.
+    """
+
+    fit: MLE
+    replicates: pd.DataFrame
+    scheme: str
+    random_seed: int
+    simulated: pd.DataFrame | None = None
+
+    label = "Bootstrap"
+    has_draws = True
+
+    @property
+    def failures(self) -> pd.Series:
+        """Why each failed replicate has no estimates."""
+        return self.replicates["failure"][self.replicates["failure"] != ""]
+
+    @property
+    def n_failed(self) -> int:
+        return len(self.failures)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """The estimated parameters of each replicate that did not fail."""
+        return self.replicates.drop(self.failures.index)[self.estimated]
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """The standard deviations of the estimates; 0 for a fixed parameter."""
+        return dict.fromkeys(self.params, 0.0) | self.estimates.std().to_dict()
+
+    @cached_property
+    def catalogs(self) -> dict[int, Catalog]:
+        """Each replicate's simulated catalog, by number."""
+        if self.simulated is None:
+            raise FitError(
+                f"The catalogs were not kept. Bootstrap with keep_catalogs=True and random_seed={self.random_seed}."
+            )
+        groups = self.simulated.groupby("replicate")
+        return {int(k): self.study.to_catalog(*events.to_numpy().T[1:]) for k, events in groups}
+
+    @cached_property
+    def idata(self) -> Any:  # type: ignore[override]
+        """The replicates' estimates as one chain. They are not a posterior."""
+        draws = {name: column.to_numpy()[None] for name, column in self.estimates.items()}
+        kind = f"bootstrap replicates ({self.scheme}), not a posterior"
+        return make_idata({"posterior": draws_dataset(self.model, self.study, draws, kind)})
+
+    def estimates_as(self, package: str) -> pd.DataFrame:
+        """`estimates` in another package's convention. A productivity over all time is infinite where p <= 1."""
+        translations = Convention(package, self.model, self.study, self.background).translations()
+        estimates = self.estimates
+        rows = [self.params | row for row in estimates.to_dict("records")]
+        columns = {name: [_translated(each, row) for row in rows] for name, each in translations.items()}
+        table = pd.DataFrame(columns, estimates.index)
+        return table.assign(mu=self.replicates[f"mu_{package}"]) if package in OWN_MU else table
+
+    def intervals(self, level: float = 0.95, *, package: str | None = None) -> pd.DataFrame:
+        """Equal-tailed quantiles of the estimates, a row a parameter, in our convention or a package's."""
+        if package is None:
+            return super().intervals(level)
+        tail, table = (1 - probability("level", level, FitError)) / 2, self.estimates_as(package)
+        # Interpolating towards infinity would give NaN.
+        bounds = np.quantile(table.clip(upper=1e300), [tail, 1 - tail], axis=0, method="median_unbiased").T
+        return pd.DataFrame(np.where(bounds > 1e280, math.inf, bounds), table.columns, ["low", "high"])
+
+    def summary(self) -> pd.DataFrame:
+        """The fit's estimates, with the bootstrap's standard errors and 95% intervals."""
+        table = pd.DataFrame({"estimate": self.params, "stderr": self.stderr}).loc[self.estimated]
+        return table.join(self.intervals().set_axis(["2.5%", "97.5%"], axis=1))
+
+    def _headline(self) -> str:
+        return f"{super()._headline()}: {len(self.replicates):,} {self.scheme} replicates, {self.n_failed} failed"
+
+
+def _translated(translation: Translation, params: dict[str, float]) -> float:
+    try:
+        return translation.value(params)
+    except (ModelError, OverflowError):
+        return math.inf
+
+
+def bootstrap(
+    fit: MLE,
+    draws: int = 1000,
+    *,
+    scheme: str = "auto",
+    random_seed: int | np.random.Generator | None = None,
+    keep_catalogs: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    max_events: int | None = None,
+    likelihood: str = "auto",
+    cores: int | None = None,
+    executor: Any = None,
+    progressbar: bool = True,
+) -> Bootstrap:
+    """Simulate catalogs from a fit, and fit each as the data were fitted, background included.
+
+    A replicate depends on the seed and its own number alone, so the cores, the executor and interruptions
+    change nothing. Ctrl-C returns the replicates that have finished, with a warning.
+
+    Parameters
+    ----------
+    fit : from `fit_mle` or `fit_flp`.
+    draws : the number of replicates, failed ones included.
+    scheme : "resampling" is ETASbootstrap's: `simulate_background`, then `simulate_aftershocks`. "parametric"
+        simulates the fitted model after the observed history. "auto" resamples for a kernel background.
+    keep_catalogs : keep the simulated catalogs, as `.catalogs`.
+    checkpoint : a file to which each replicate is added as it finishes. The same call, with any `draws`, goes
+        on from what is there; without `random_seed` it takes the file's.
+    max_events : a simulation that grows beyond this fails; by default 20 times the study's events, plus 1,000.
+    likelihood : "exact", "fast" or "auto", as in `fit_mle`.
+    cores : the most to use; by default all. A run of more than a few seconds starts worker processes.
+    executor : a `concurrent.futures` executor or a Dask client to run on instead. It is left open.
+    progressbar : show progress, on a terminal or in a notebook.
+    """
+    if not isinstance(fit, MLE):
+        raise FitError(f"bootstrap needs the result of be.fit_mle or be.fit_flp; got a {type(fit).__name__}.")
+    draws, n = whole_number("draws", draws, 1, FitError), fit.study.n_events
+    if one_of("scheme", scheme, ("auto", "resampling", "parametric"), FitError) == "auto":
+        scheme = "resampling" if has_kernel(fit) else "parametric"
+    limit = 20 * n + 1000 if max_events is None else whole_number("max_events", max_events, 1, FitError)
+    wants_fast(likelihood, fit.model, fit.study)  # a bad value is the caller's error, not each replicate's
+    store = None if checkpoint is None else Checkpoint(checkpoint)
+    if random_seed is None and store and store.run:
+        random_seed = store.run.get("random_seed")
+    with using_cores(cores):
+        job = Replicator.of(fit, scheme, likelihood, limit, seed_of(random_seed))
+        records = _collect(job, draws, store, executor, progressbar)
+    replicates = _table(fit, records)
+    doubts, notes = _remarks(replicates, draws)
+    for doubt in doubts:
+        warn(doubt, FitWarning)
+    return Bootstrap(
+        model=fit.model,
+        study=fit.study,
+        background=fit.background,
+        params=dict(fit.params),
+        doubts=(*fit.doubts, *doubts),
+        notes=tuple(notes),
+        fit=fit,
+        replicates=replicates,
+        scheme=scheme,
+        random_seed=job.seed,
+        simulated=_simulated(job, sorted(records)) if keep_catalogs else None,
+    )
+
+
+def _collect(job: Replicator, draws: int, store: Checkpoint | None, executor: Any, show: bool) -> dict[int, Record]:
+    records: dict[int, Record] = {}
+    if store:
+        store.begin(job.describe())
+        records = {number: store.records[number] for number in range(draws) if number in store.records}
+    waiting = [number for number in range(draws) if number not in records]
+    results = run_replicates(job, waiting, executor, max(_EVENTS_IN_QUEUE // job.like.n_events, 256))
+    try:
+        with progress_bar("Bootstrap", draws, show) as update, contextlib.closing(results):
+            update(len(records))
+            for number, record in results:
+                if store:
+                    store.add(number, record)
+                records[number] = record
+                update(len(records))
+    except KeyboardInterrupt:
+        if all("failure" in record for record in records.values()):
+            raise
+    return records
+
+
+def _table(fit: MLE, records: dict[int, Record]) -> pd.DataFrame:
+    numbers = pd.Index(sorted(records), name="replicate")
+    table = pd.DataFrame([{"at_boundary": "", "failure": ""} | records[number] for number in numbers], numbers)
+    if (table["failure"] != "").all():
+        raise FitError(f"All {len(table):,} replicates failed. {_commonest(table['failure'])}")
+    own_mu = [name for package in OWN_MU if (name := f"mu_{package}") in table]
+    return table[[*fit.params, "loglik", "n_events", "n_target", "at_boundary", "failure", *own_mu]]
+
+
+def _commonest(failures: pd.Series) -> str:
+    kinds = [re.sub(r"\d[\d.,e+-]*", "", failure) for failure in failures]
+    kind, count = Counter(kinds).most_common(1)[0]
+    return f"The commonest reason, in {count:,}: {failures.iloc[kinds.index(kind)]}"
+
+
+def _remarks(replicates: pd.DataFrame, draws: int) -> tuple[list[str], list[str]]:
+    """The doubts, and the notes."""
+    doubts, notes, done = [], [], len(replicates)
+    if done < draws:
+        doubts.append(f"The bootstrap was interrupted, and has {done:,} of its {draws:,} replicates.")
+    if len(failures := replicates["failure"][replicates["failure"] != ""]):
+        doubts.append(
+            f"{len(failures):,} of {done:,} replicates failed and are not in the intervals, which may be too narrow "
+            f"for that; see .failures. {_commonest(failures)}"
+        )
+    if len(flat := replicates["at_boundary"][replicates["at_boundary"] != ""]):
+        names = ", ".join(dict.fromkeys(", ".join(flat).split(", ")))
+        remark = (
+            f"In {len(flat):,} of {done:,} replicates the likelihood is flat out to a boundary (in {names}). They "
+            "are kept, so those standard errors mean little."
+        )
+        if len(flat) >= _TAIL * done:
+            doubts.append(f"{remark} Read an extreme end of an interval as open.")
+        else:
+            notes.append(remark)
+    return doubts, notes
+
+
+def _simulated(job: Replicator, numbers: list[int]) -> pd.DataFrame:
+    """Simulating again costs far less than a fit, and keeps catalogs out of the checkpoint and off the network."""
+    tables, columns = [], Events._fields[: 4 if isinstance(job.model, SpaceTimeETAS) else 2]
+    for number in numbers:
+        with contextlib.suppress(SimulationError):  # already among the failures
+            study = job.simulate(number)
+            tables.append(pd.DataFrame({"replicate": number} | {name: getattr(study, name) for name in columns}))
+    return pd.concat(tables, ignore_index=True)

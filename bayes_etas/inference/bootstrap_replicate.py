@@ -1,0 +1,144 @@
+"""One bootstrap replicate: a simulated catalog and its fit. It depends on the seed and its number alone."""
+
+import contextlib
+import copy
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .. import __version__
+from ..catalog.study import Study
+from ..errors import ETASError, FitError, ModelError
+from ..model.backgrounds import KernelBackground
+from ..model.conventions import Convention
+from ..model.declustering import first_shape
+from ..model.etas import ETAS, SpaceTimeETAS
+from ..model.likelihood import Likelihood
+from ..model.shapes import Shape
+from ..simulation.branching import Branching, Events, simulate_study
+from ..simulation.resampling import Resampler, bandwidths_of, bounding_ring
+from .bootstrap_workers import one_blas_thread
+from .coordinates import Coordinates
+from .flp import FLP, first_background
+from .flp_rounds import Rounds, Settings
+from .mle import MLE, conclude
+from .screening import collapse, screen
+from .search import Search, wants_fast
+
+Record = dict[str, Any]
+# Their mu depends on each replicate's own background, so it cannot be converted afterwards.
+OWN_MU = ("ETAS", "etasFLP")
+
+
+def has_kernel(fit: MLE) -> bool:
+    """Whether the fit made a kernel estimate of its background."""
+    if isinstance(fit, FLP):
+        return fit.bandwidth is not None
+    return isinstance(fit.model, SpaceTimeETAS) and isinstance(fit.model.background, KernelBackground)
+
+
+@dataclass(frozen=True, eq=False)
+class Replicator:
+    """All that a worker needs, which leaves out the catalog. Without a `resampler` the scheme is parametric."""
+
+    model: ETAS
+    like: Study
+    params: dict[str, float]
+    background: Shape | None
+    resampler: Resampler | None
+    flp: Settings | None
+    likelihood: str
+    max_events: int
+    seed: int
+
+    @classmethod
+    def of(cls, fit: MLE, scheme: str, likelihood: str, max_events: int, seed: int) -> "Replicator":
+        study, resampler = fit.study, None
+        events = Events.in_study(study, fit.model)
+        if scheme == "resampling":
+            if not has_kernel(fit) or (widths := bandwidths_of(fit.background, study)) is None:
+                raise FitError("The resampling scheme needs a kernel background. Use scheme='parametric'.")
+            resampler = Resampler(events, fit.intensity().p_background, widths, study.magnitude[study.is_target])
+        like = study.with_events(*events[: 4 if isinstance(fit.model, SpaceTimeETAS) else 2])
+        flp = Settings(**fit.settings) if isinstance(fit, FLP) else None
+        return cls(fit.model, like, fit.params, fit.background, resampler, flp, likelihood, max_events, seed)
+
+    def describe(self) -> dict[str, Any]:
+        """What two runs must share for their replicates to be the same."""
+        like, model = self.like, self.model
+        arrays = [*Events.in_study(like, model), like.intervals, like.is_target, [like.m0, like.delta_m]]
+        arrays += [like.ring] if isinstance(model, SpaceTimeETAS) else []
+        return {
+            "study": hashlib.sha256(b"".join(np.array(each, dtype="<f4").tobytes() for each in arrays)).hexdigest(),
+            "model": [*model.equations(), sorted(model.fixed.items()), model.max_magnitude],
+            "estimator": self.flp and self.flp._asdict(),
+            "estimate": self.params,
+            "scheme": "parametric" if self.resampler is None else "resampling",
+            "likelihood": self.likelihood,
+            "max_events": self.max_events,
+            "random_seed": self.seed,
+            "version": __version__,
+        }
+
+    def _rng(self, number: int, purpose: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(number, purpose)))
+
+    def simulate(self, number: int) -> Study:
+        # Threads must not share outlines: GEOS builds a polygon's index on first use, without a lock.
+        rng, like = self._rng(number, 0), copy.deepcopy(self.like)
+        if self.resampler is None:
+            shape = self.background and replace(self.background)
+            return simulate_study(self.model, self.params, like, shape, rng, max_events=self.max_events)[0]
+        sample, ring = self.resampler.magnitudes, bounding_ring(like)
+        process = Branching(self.model, self.params, like.m0, sample, 0.0, like.t_end, ring, self.max_events)
+        return like.with_events(*process.family(self.resampler.draw(rng), rng).events)
+
+    def __call__(self, number: int) -> Record:
+        """The estimates; or in `failure`, why there are none."""
+        record: Record = {}
+        try:
+            with one_blas_thread():
+                study = self.simulate(number)
+                record |= {"n_events": study.n_events, "n_target": study.n_target}
+                return record | self._refit(study, number)
+        except (ETASError, ArithmeticError, np.linalg.LinAlgError) as cause:
+            return record | {"failure": str(cause) or type(cause).__name__}
+
+    def _refit(self, study: Study, number: int) -> Record:
+        model = self._model_for(study)
+        screen(model, study, has_prior=False)
+        if self.flp is None:
+            shape = first_shape(model, study)
+        else:
+            shape = self.background if self.flp.first_is_given else first_background(model, study, self.flp)
+        start, fast = {name: self.params[name] for name in model.free}, wants_fast(self.likelihood, model, study)
+        search = Search.begin(Likelihood(model, study, shape), Coordinates(model, study), start, fast)
+        if self.flp is None:
+            search.decluster()
+        else:
+            settings = self.flp._replace(random_seed=int(self._rng(number, 1).integers(2**62)))
+            rounds = Rounds(search, settings, with_stderrs=False)
+            rounds.run()
+            if faults := rounds.faults():
+                raise FitError(faults[0])
+        fit = conclude(search, [])
+        # An estimate on a boundary is kept: leaving out the most extreme ones would narrow the intervals.
+        if collapse(model, study, fit["params"]) or not (fit["converged"] or fit["at_boundary"]):
+            raise FitError(fit["doubts"][0])
+        record = fit["params"] | {"loglik": fit["loglik"], "at_boundary": ", ".join(fit["at_boundary"])}
+        for package in OWN_MU:
+            with contextlib.suppress(ModelError):  # the package has no such model
+                convention = Convention(package, model, study, fit["background"])
+                record[f"mu_{package}"] = convention.translations()["mu"].value(fit["params"])
+        return record
+
+    def _model_for(self, study: Study) -> ETAS:
+        """Where each observed event was given a bandwidth, a simulated one takes the nearest's."""
+        kernel = getattr(self.model, "background", None)
+        if not (isinstance(kernel, KernelBackground) and isinstance(kernel.bandwidths, tuple)):
+            return self.model
+        nearest = KDTree(np.column_stack([self.like.x, self.like.y])).query(np.column_stack([study.x, study.y]))[1]
+        return self.model.replace(background=replace(kernel, bandwidths=np.take(kernel.bandwidths, nearest).tolist()))

@@ -1,0 +1,80 @@
+"""A file of finished jobs that survives a kill: a line of JSON that describes the run, then a line a job."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+from ..errors import FitError, FitWarning, warn
+
+_FORMAT = "bayes_etas checkpoint 1"
+
+
+class Checkpoint:
+    """`run` is the stored description, None for a new file; `records` are the finished jobs by number."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise FitError(f"checkpoint must be the path of a file; got {path!r}.")
+        self.path = Path(path).expanduser()
+        self.run: dict[str, Any] | None = None
+        self.records: dict[int, dict[str, Any]] = {}
+        try:
+            self._content = self.path.read_bytes() if self.path.exists() else b""
+        except OSError as cause:
+            raise FitError(f"The checkpoint {self.path} cannot be read ({cause.strerror}). Name a file.") from None
+        if self._content:
+            self._read()
+
+    def _read(self) -> None:
+        # What follows the last newline was cut short by a kill, and is done again.
+        header, *lines = [_parsed(line) for line in self._content.split(b"\n")[:-1]] or [{}]
+        if header.get("format") != _FORMAT or not isinstance(header.get("run"), dict):
+            raise FitError(f"{self.path} exists and is not a checkpoint. Name another file.")
+        self.run = header["run"]
+        whole = [line for line in lines if isinstance(line.get("job"), int) and isinstance(line.get("record"), dict)]
+        self.records = {line["job"]: line["record"] for line in whole}
+        if damaged := len(lines) - len(whole):
+            warn(f"{damaged} lines of the checkpoint {self.path} are damaged. Their work is done again.", FitWarning)
+
+    def begin(self, run: dict[str, Any]) -> None:
+        """Start the file, or make sure that it is of this run and drop a torn last line."""
+        run = json.loads(json.dumps(run))
+        if self.run is not None and (other := [k for k in run if not _alike(run[k], self.run.get(k))]):
+            raise FitError(
+                f"The checkpoint {self.path} is of another run, with a different {' and '.join(other)}. "
+                "Repeat the original call, or name another file."
+            )
+        try:
+            if self.run is None:
+                draft = self.path.with_name(f"{self.path.name}.{os.getpid()}.tmp")
+                draft.write_text(json.dumps({"format": _FORMAT, "run": run}) + "\n")
+                draft.replace(self.path)
+            else:
+                os.truncate(self.path, self._content.rindex(b"\n") + 1)
+        except OSError as cause:
+            raise FitError(
+                f"The checkpoint {self.path} cannot be written ({cause.strerror}). Name a file in a writable folder."
+            ) from None
+
+    def add(self, job: int, record: dict[str, Any]) -> None:
+        with self.path.open("a") as file:
+            file.write(json.dumps({"job": job, "record": record}) + "\n")
+
+
+def _parsed(line: bytes) -> dict[str, Any]:
+    try:
+        value = json.loads(line)
+    except ValueError:
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
+def _alike(one: Any, other: Any) -> bool:
+    """Equal, but for the last digits, in which a fit repeated on another machine differs."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_alike(one[key], other[key]) for key in one)
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-6)
+    return bool(one == other)

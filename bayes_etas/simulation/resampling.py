@@ -1,0 +1,174 @@
+"""The two steps of the ETASbootstrap scheme: a background resampled from a catalog, and its aftershocks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..catalog.events import Catalog
+from ..catalog.flatmap import FlatMap
+from ..catalog.magnitudes import TOLERANCE
+from ..catalog.region import Region, as_region
+from ..catalog.study import Study
+from ..catalog.values import finite_array
+from ..checks import seed_of, whole_number
+from ..errors import SimulationError
+from ..kernels.jit import Floats
+from ..model.etas import ETAS, SpaceTimeETAS, require_model_and_study
+from ..model.parameters import Params
+from ..model.shapes import Shape, SmoothShape
+from .branching import MAX_EVENTS, Branching, Events
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Observed events, with each one's probability of being background and its bandwidths, a row an axis."""
+
+    events: Events
+    p_background: Floats
+    bandwidths: Floats
+    magnitudes: Floats
+
+    def draw(self, rng: np.random.Generator) -> Events:
+        kept = rng.random(len(self.p_background)) < self.p_background
+        t, _, x, y = self.events.take(kept)
+        places = np.array([x, y]) + self.bandwidths[:, kept] * rng.standard_normal((2, len(t)))
+        return Events(t, rng.choice(self.magnitudes, len(t)), *places[:, rng.permutation(len(t))])
+
+
+def bandwidths_of(shape: Shape | None, study: Study) -> Floats | None:
+    """Each event's bandwidths in x and y, if the shape is a kernel estimate that gives it any."""
+    if not isinstance(shape, SmoothShape):
+        return None
+    widths = shape.gaussians.bandwidth
+    if not (np.ptp(widths) == 0 or np.array_equal(shape.gaussians.x, study.x)):
+        return None
+    return np.outer([1.0, shape.gaussians.aspect], np.resize(widths, study.n_events))
+
+
+def bounding_ring(study: Study) -> Floats:
+    """The box about a study's events and its region."""
+    corners = np.concatenate([study.ring, np.column_stack([study.x, study.y])])
+    (left, bottom), (right, top) = corners.min(axis=0), corners.max(axis=0)
+    return np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
+
+
+def on_map(catalog: Catalog, study: Study) -> Floats | None:
+    """A catalog's places in a study's coordinates, a row an axis; None if it has none of the study's kind."""
+    if catalog._places is None or catalog._geographic == (study.projection.name == "identity"):
+        return None
+    return np.array(study.projection.forward(*catalog._places.T))
+
+
+def simulate_background(
+    source: Any,
+    *,
+    p_background: ArrayLike | None = None,
+    bandwidth: ArrayLike | None = None,
+    magnitudes: ArrayLike | None = None,
+    random_seed: int | np.random.Generator | None = None,
+) -> Catalog:
+    """Background events resampled from a study's events, targets or not.
+
+    Each event is kept with its probability of being background and moved by a normal step of its bandwidth.
+    The places are then shuffled against the times, and the magnitudes are drawn anew.
+
+    Parameters
+    ----------
+    source : a fit with a kernel background, or a study with the next two given.
+    p_background : one probability, or one for each of the study's events; by default the fit's.
+    bandwidth : likewise, in the study's unit of length.
+    magnitudes : the sample to draw from; by default the targets'.
+    """
+    study = source if isinstance(source, Study) else getattr(source, "study", None)
+    if not isinstance(study, Study):
+        raise SimulationError(f"Expected a fit, or a study from catalog.study(...); got a {type(source).__name__}.")
+    fitted = study is not source
+    if p_background is None and not fitted:
+        raise SimulationError("A study has no background probabilities. Give p_background=, or pass a fit.")
+    events = Events(study.t, study.magnitude, study.x, study.y)
+    p = source.intensity().p_background if p_background is None else _each("p_background", p_background, study, 1.0)
+    widths = bandwidths_of(source.background, study) if fitted else None
+    if bandwidth is not None:
+        widths = np.tile(_each("bandwidth", bandwidth, study, np.inf), (2, 1))
+    if widths is None:
+        raise SimulationError("There are no bandwidths. Give bandwidth=, or pass a fit with a kernel background.")
+    sample = _sample(study.magnitude[study.is_target] if magnitudes is None else magnitudes, study.m0)
+    return study.to_catalog(*Resampler(events, p, widths, sample).draw(np.random.default_rng(seed_of(random_seed))))
+
+
+def simulate_aftershocks(
+    model: ETAS,
+    params: Params,
+    background: Catalog,
+    *,
+    like: Study | None = None,
+    m0: float | None = None,
+    start: Any = None,
+    end: Any = None,
+    region: Region | None = None,
+    magnitudes: ArrayLike | None = None,
+    max_events: int = MAX_EVENTS,
+    random_seed: int | np.random.Generator | None = None,
+) -> Catalog:
+    """The events of a catalog, with their aftershocks of every generation.
+
+    The column `generation` is 0 for the given events, and `parent` is the row of an aftershock's parent, or -1.
+    Aftershocks outside the period or the region are not kept, and trigger nothing.
+
+    Parameters
+    ----------
+    model, params : the laws and their values; mu and beta are not needed.
+    background : the events that start it.
+    like : the study that the values were fitted on, which gives m0, the map, and the defaults below.
+        Without it the map is the default one, in km, and the defaults come from `background`.
+    m0 : without `like`, the magnitude that A and D refer to; by default the least in `background`.
+    start, end : the period; by default that of the events, history included.
+    region : by default the box about the events and the study's region.
+    magnitudes : the sample to draw from; by default the targets'.
+    max_events : more than this many raise an error, as a supercritical process would never end.
+    """
+    if not isinstance(background, Catalog) or not len(background):
+        raise SimulationError(f"background must be a Catalog with events; got {background!r}.")
+    if like is not None and m0 is not None:
+        raise SimulationError("like= has its own m0. Give one of the two.")
+    study = background.study(m0, delta_m=0, region=region) if like is None else like
+    require_model_and_study(model, study)
+    given, spatial = background.events, isinstance(model, SpaceTimeETAS)
+    places = on_map(background, study) if spatial else np.zeros((2, len(given)))
+    if places is None:
+        raise SimulationError("background needs places of the study's kind: longitude and latitude, or x and y.")
+    ancestors = Events(study.to_days(given["time"]), _sample(given["magnitude"], study.m0), *places)
+    first, last = (0.0 if start is None else study.to_days(start)), (study.t_end if end is None else study.to_days(end))
+    if not first < last:
+        raise SimulationError("The period for aftershocks has no length. Give an end= after the start.")
+    ring = None
+    if spatial and region is not None:
+        ring = FlatMap(as_region(region, background._geographic), study.projection, True).ring
+    elif spatial:
+        ring = bounding_ring(study)
+    sample = _sample(study.magnitude[study.is_target] if magnitudes is None else magnitudes, study.m0)
+    values = model.checked({"mu": model.fixed.get("mu", 0.0)} | model.checked(params, partial=True))
+    limit = whole_number("max_events", max_events, 1, SimulationError)
+    process = Branching(model, values, study.m0, sample, first, last, ring, limit)
+    events, parent, generation = process.family(ancestors, np.random.default_rng(seed_of(random_seed))).in_order()
+    return study.to_catalog(*events[: 4 if spatial else 2], parent=parent, generation=generation)
+
+
+def _each(name: str, values: ArrayLike, study: Study, most: float) -> Floats:
+    array = finite_array(name, np.atleast_1d(values), SimulationError)
+    if array.size not in (1, study.n_events) or not ((array >= 0) & (array <= most)).all():
+        raise SimulationError(
+            f"{name} must be from 0 to {most:g}: one number, or one for each of the study's {study.n_events} events."
+        )
+    return np.resize(array, study.n_events)
+
+
+def _sample(magnitudes: ArrayLike, m0: float) -> Floats:
+    sample = finite_array("magnitudes", np.atleast_1d(magnitudes), SimulationError)
+    if not sample.size or sample.min() < m0 - TOLERANCE:
+        raise SimulationError(
+            f"There must be magnitudes, and all of at least m0 = {m0:g}. Select those, or use a study with a lower m0."
+        )
+    return sample
