@@ -6,6 +6,8 @@ from .analysis.decluster import declustered_catalogs as declustered_catalogs
 from .analysis.decluster import likeliest_parents as likeliest_parents
 from .analysis.diagnose import Diagnosis as Diagnosis
 from .analysis.diagnose import diagnose as diagnose
+from .analysis.forecast import forecast as forecast
+from .analysis.forecast_result import Forecast as Forecast
 from .analysis.predictive import posterior_predictive as posterior_predictive
 from .analysis.predictive import prior_predictive as prior_predictive
 from .analysis.predictive import with_log_likelihood as with_log_likelihood
@@ -52,6 +54,10 @@ from .model.laws import PowerLaw as PowerLaw
 from .model.laws import TaperedOmori as TaperedOmori
 from .model.likelihood import log_likelihood as log_likelihood
 from .model.priors import Prior as Prior
+from .model.user_backgrounds import FunctionBackground as FunctionBackground
+from .model.user_backgrounds import GridBackground as GridBackground
+from .simulation.catalogs import simulate as simulate
+from .simulation.poisson import simulate_poisson as simulate_poisson
 from .simulation.resampling import simulate_aftershocks as simulate_aftershocks
 from .simulation.resampling import simulate_background as simulate_background
 

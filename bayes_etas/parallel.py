@@ -8,7 +8,7 @@ import contextlib
 import numbers
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
@@ -74,27 +74,31 @@ def _on_one_core(function: Callable[[Item], Value], item: Item) -> Value:
         return function(item)
 
 
+@contextlib.contextmanager
+def open_pool(executor: Any) -> Iterator[Executor]:
+    """A `concurrent.futures` executor, or a Dask client's; by default, a thread for each core."""
+    if executor is None:
+        with ThreadPoolExecutor(available_cores()) as pool:
+            yield pool
+    elif hasattr(executor, "get_executor"):
+        yield executor.get_executor(pure=False)
+    elif hasattr(executor, "submit"):
+        yield executor
+    else:
+        raise ETASError(f"executor must be a concurrent.futures executor or a Dask client; got {executor!r}.")
+
+
 def run_jobs(
     function: Callable[[Item], Value], items: Sequence[Item], executor: Any = None
 ) -> Iterator[tuple[int, Value]]:
-    """Yield (position, function(item)) as jobs finish, each on one core; leaving early cancels the rest.
-
-    `executor` is a `concurrent.futures` executor or a Dask client; by default, a thread for each core.
-    """
-    if hasattr(executor, "get_executor"):
-        pool = executor.get_executor(pure=False)
-    elif executor is None or hasattr(executor, "submit"):
-        pool = executor or ThreadPoolExecutor(available_cores())
-    else:
-        raise ETASError(f"executor must be a concurrent.futures executor or a Dask client; got {executor!r}.")
+    """Yield (position, function(item)) as jobs finish, each on one core; leaving early cancels the rest."""
     positions = {}
-    try:
-        for position, item in enumerate(items):
-            positions[pool.submit(_on_one_core, function, item)] = position
-        for future in as_completed(list(positions)):
-            yield positions.pop(future), future.result()
-    finally:
-        for future in positions:
-            future.cancel()
-        if executor is None:
-            pool.shutdown()
+    with open_pool(executor) as pool:
+        try:
+            for position, item in enumerate(items):
+                positions[pool.submit(_on_one_core, function, item)] = position
+            for future in as_completed(list(positions)):
+                yield positions.pop(future), future.result()
+        finally:
+            for future in positions:
+                future.cancel()

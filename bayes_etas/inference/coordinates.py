@@ -6,7 +6,7 @@ A shear leaves volumes unchanged, so it adds nothing to the Jacobian.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -41,13 +41,15 @@ def _unconstrain(value: float, lower: float, upper: float) -> float:
 class Coordinates:
     """With `priors`, the ranges are the priors' and the objective is the posterior density of the coordinates."""
 
-    def __init__(self, model: ETAS, study: Study, priors: Mapping[str, Prior] | None = None) -> None:
-        self.model, self.priors, self.names = model, priors, model.free
+    def __init__(
+        self, model: ETAS, study: Study, priors: Mapping[str, Prior] | None = None, names: Sequence[str] | None = None
+    ) -> None:
+        self.model, self.priors, self.names = model, priors, model.free if names is None else tuple(names)
         self.ranges = {name: (model.parameters[name].lower, math.inf) for name in self.names}
         for name in self.names if priors else ():
             lower, upper = (priors or {})[name].support
             self.ranges[name] = (max(lower, self.ranges[name][0]), upper)
-        self._held = model.checked({name: model.parameters[name].typical for name in self.names})
+        self._held = model.checked({name: model.parameters[name].typical for name in model.free})
         partners = {name: model.parameters[name].grows_with for name in self.names}
         self._partners = {name: other for name, other in partners.items() if other in self.names}
         self._visible_lag = np.array([study.duration / 10])
@@ -112,17 +114,29 @@ class Coordinates:
                 gradient[other] += out[k] * slope
         return np.array(out)
 
+    def _add_prior(self, params: Params, steps: list[tuple], gradient: Gradient) -> float:
+        """The log of the priors times the Jacobian; the priors' slopes are added to `gradient`."""
+        total = 0.0
+        for _, name, stretch, *_ in steps if self.priors else ():
+            log_density, slope = (self.priors or {})[name].log_density(params[name])
+            total += log_density + math.log(stretch)
+            gradient[name] += slope
+        return total
+
+    def prior_at(self, u: Floats) -> tuple[dict[str, float], float]:
+        """The named parameters at a point, and the log of the prior density of the coordinates."""
+        if (forward := self._forward(u)) is None:
+            return {}, -math.inf
+        params, steps = forward
+        return {name: params[name] for name in self.names}, self._add_prior(params, steps, dict.fromkeys(params, 0.0))
+
     def evaluate(self, likelihood: Callable[[Params], tuple[float, Gradient]], u: Floats) -> tuple[float, Floats]:
         """The objective and its gradient; -inf and zeros where there is none."""
         if (forward := self._forward(u)) is None:
             return -math.inf, np.zeros(len(u))
         params, steps = forward
         value, gradient = likelihood(params)
-        if self.priors:
-            for _, name, stretch, *_ in steps:
-                log_density, slope = self.priors[name].log_density(params[name])
-                value += log_density + math.log(stretch)
-                gradient[name] += slope
+        value += self._add_prior(params, steps, gradient)
         pulled = self._pull_back(steps, gradient, float(bool(self.priors)))
         return (value, pulled) if math.isfinite(value + pulled.sum()) else (-math.inf, np.zeros(len(u)))
 

@@ -37,12 +37,12 @@ class AnchoredLikelihood(Likelihood):
         columns |= dict.fromkeys(self.model.space.names, 7)
         self._columns = [(name, k, self.model.parameters[name].straight_power) for name, k in columns.items()]
         self._origin = self._coordinates(anchor)[0]
-        self._near = self._choose_parents()
+        self.near = self._choose_parents()
         self._expand()
 
     def exact(self) -> Likelihood:
         plain = Likelihood.__new__(Likelihood)
-        vars(plain).update({k: v for k, v in vars(self).items() if k not in ("_near", "_far")})
+        vars(plain).update({k: v for k, v in vars(self).items() if k not in ("near", "_far")})
         return plain
 
     def strain(self, params: Params) -> float:
@@ -69,7 +69,7 @@ class AnchoredLikelihood(Likelihood):
     def _near_moments(self, params: Params, scale: Floats, rows: Integers) -> Floats:
         weights = anchored.Weights(params["alpha"] - params["gamma"], -math.log(params["D"]), 1.0 / scale)
         laws = self.model.time.kernel(params), self.model.space.kernel(params)
-        return anchored.moments(self._near, weights, *laws, rows)
+        return anchored.moments(self.near, weights, *laws, rows)
 
     def _far_moments(self, params: Params) -> tuple[Floats, Floats]:
         """The exact moments of the far parents, by the expansion's coordinates, and the sums over all parents."""

@@ -15,10 +15,19 @@ from ..kernels.temporal import TemporalData
 
 class Prepared:
     def __init__(self, study: Study) -> None:
-        self._study = weakref.proxy(study)
+        self._study = weakref.ref(study)
         # Copies, because numba compiles anew for read-only arrays.
         self.t, self.dm, self.intervals = (np.array(each) for each in (study.t, study.dm, study.intervals))
         self.targets = np.flatnonzero(study.is_target)
+
+    @property
+    def study(self) -> Study:
+        study = self._study()
+        assert study is not None
+        return study
+
+    def __reduce__(self) -> tuple:
+        return prepared, (self.study,)
 
     def points(self, t: Floats, x: Floats, y: Floats) -> Points:
         t, x, y = (np.array(each, dtype=float) for each in (t, x, y))
@@ -26,7 +35,7 @@ class Prepared:
 
     @cached_property
     def events(self) -> Points:
-        return self.points(self.t, self._study.x, self._study.y)
+        return self.points(self.t, self.study.x, self.study.y)
 
     @cached_property
     def n_pairs(self) -> int:
@@ -39,7 +48,7 @@ class Prepared:
 
     @cached_property
     def space_time(self) -> SpaceTimeData:
-        boundary = polygon.boundary(self._study.ring, self.events.x, self.events.y)
+        boundary = polygon.boundary(self.study.ring, self.events.x, self.events.y)
         return SpaceTimeData(self.events, self.targets, self.intervals, boundary)
 
 

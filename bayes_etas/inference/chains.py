@@ -1,0 +1,85 @@
+"""Running chains side by side, with progress, and keeping their draws on Ctrl-C."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, wait
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..parallel import available_cores, open_pool, using_cores
+from ..progress import progress_bar
+
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass
+class Chain:
+    """One chain's draws and statistics, a row a draw, and anything else that its sampler keeps."""
+
+    draws: Arrays
+    stats: Arrays
+    latent: Arrays = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.stats.values()), ()))
+
+    def cut(self, length: int) -> "Chain":
+        draws, stats = ({name: values[:length] for name, values in part.items()} for part in (self.draws, self.stats))
+        return Chain(draws, stats, self.latent)
+
+
+@dataclass
+class Monitor:
+    """How a chain reports and is stopped. A chain in another process has a copy, and runs to its end."""
+
+    done: int = 0
+    stop: bool = False
+
+
+Sampler = Callable[[int, Monitor], Chain]
+
+
+def _run(sampler: Sampler, seed: int, monitor: Monitor, cores: int) -> Chain:
+    with using_cores(cores):
+        return sampler(seed, monitor)
+
+
+def run_chains(
+    sampler: Sampler, seeds: Sequence[int], iterations: int, executor: Any, show_progress: bool
+) -> tuple[list[Chain], bool]:
+    """The chains, of one length, and whether they were interrupted."""
+    monitors, interrupted = [Monitor() for _ in seeds], False
+    cores = 1 if executor is not None else max(available_cores() // len(seeds), 1)
+    with (
+        threadpool_limits(1, "blas"),
+        open_pool(executor) as pool,
+        progress_bar("Sampling", iterations * len(seeds), show_progress) as show,
+    ):
+        jobs = {}
+        try:
+            for seed, monitor in zip(seeds, monitors, strict=True):
+                jobs[pool.submit(_run, sampler, seed, monitor, cores)] = monitor
+            while (state := wait(jobs, 0.1, FIRST_EXCEPTION)).not_done:
+                for job in state.done:
+                    job.result()
+                show(sum(iterations if job.done() else monitor.done for job, monitor in jobs.items()))
+        except KeyboardInterrupt:
+            interrupted = True
+        finally:
+            for job, monitor in jobs.items():
+                monitor.stop = True
+                job.cancel()
+        # A chain that has reported is in this process, and will stop at once.
+        chains = [job.result() for job, seen in jobs.items() if not job.cancelled() and (job.done() or seen.done)]
+    return _of_one_length(chains), interrupted
+
+
+def _of_one_length(chains: list[Chain]) -> list[Chain]:
+    """Cut and drop chains so as to keep the most draws."""
+    lengths = [len(chain) for chain in chains if len(chain)]
+    if not lengths:
+        raise KeyboardInterrupt("Sampling was interrupted before its first draw.")
+    best = max(lengths, key=lambda length: length * sum(other >= length for other in lengths))
+    return [chain.cut(best) for chain in chains if len(chain) >= best]

@@ -1,0 +1,1 @@
+"""Ross's latent-branching Gibbs sampler: one file a step."""

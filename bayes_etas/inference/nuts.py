@@ -1,0 +1,92 @@
+"""The No-U-Turn sampler, by nutpie."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..compat import groups_of, quiet_import
+from ..kernels.jit import Floats
+from ..parallel import available_cores, using_cores
+from .chains import Chain, Monitor
+from .density import Density
+
+# nutpie's names, and ArviZ's for them.
+STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+    "maxdepth_reached": "reached_max_treedepth",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int
+    tune: int
+    target_accept: float
+
+    def run(self, compiled: Any, seed: int, monitor: Monitor) -> Chain:
+        """One chain of a nutpie model."""
+        running = quiet_import("nutpie").sample(
+            compiled,
+            draws=self.draws,
+            tune=self.tune,
+            target_accept=self.target_accept,
+            chains=1,
+            cores=1,
+            seed=seed,
+            progress_bar=False,
+            save_warmup=False,
+            blocking=False,
+        )
+        while True:
+            try:
+                groups = groups_of(running.abort() if monitor.stop else running.wait(timeout=0.05))
+                break
+            except TimeoutError:
+                monitor.done = max(monitor.done, 1)
+        if "posterior" not in groups:
+            return Chain({}, {})
+        draws = {str(name): values.values[0] for name, values in groups["posterior"].items()}
+        return Chain(draws, {ours: groups["sample_stats"][theirs].values[0] for theirs, ours in STATISTICS.items()})
+
+
+@dataclass(frozen=True)
+class Nuts:
+    """NUTS on the kernels directly. The density is already whitened, so a short tuning is enough."""
+
+    density: Density
+    settings: Settings
+
+    def __call__(self, seed: int, monitor: Monitor) -> Chain:
+        density, cores, rng = self.density, available_cores(), np.random.default_rng(seed)
+        size = len(density.centre)
+
+        def log_density(z: Floats) -> tuple[float, Floats]:
+            with using_cores(cores):  # this runs on nutpie's thread, which has not inherited the limit
+                return density(z)
+
+        def make_recorder(*_: int) -> Callable[[Floats], dict[str, Floats]]:
+            def record(z: Floats) -> dict[str, Floats]:
+                monitor.done += 1
+                return {"point": density.centre + density.spread @ z}
+
+            return record
+
+        compiled = quiet_import("nutpie.compiled_pyfunc").from_pyfunc(
+            size,
+            lambda: log_density,
+            make_recorder,
+            [np.dtype(float)],
+            [(size,)],
+            ["point"],
+            make_initial_point_fn=lambda _: density.initial(rng),
+        )
+        chain = self.settings.run(compiled, seed, monitor)
+        return Chain(density.values(chain.draws["point"]), chain.stats) if len(chain) else chain

@@ -1,0 +1,233 @@
+"""From a model and a study to a posterior."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..catalog.study import Study
+from ..checks import one_of, probability, require_memory, seed_of, whole_number
+from ..compat import groups_of, make_idata
+from ..errors import FitError
+from ..model.backgrounds import KernelBackground
+from ..model.etas import ETAS, SpaceTimeETAS
+from ..model.parameters import Params
+from ..model.pointwise import pointwise_log_likelihood
+from ..model.shapes import SmoothShape
+from ..parallel import using_cores
+from . import fast_check
+from .beta import draw_beta
+from .chains import Arrays, Chain, Sampler, run_chains
+from .coordinates import Coordinates
+from .density import Density
+from .gibbs.latent import summarise_trees
+from .gibbs.sampler import Gibbs
+from .mle import given_start
+from .nuts import Nuts, Settings
+from .posterior import Posterior, convergence, sampling_doubts
+from .results import SHARES, draws_dataset
+from .screening import collapse, screen
+from .search import search_from_scratch, wants_fast
+
+# A smaller catalog is quick as it is, and its posterior is too wide for one anchor.
+_PAIRS_FOR_FAST_SAMPLING = 300_000
+_TARGETS_FOR_NORMALITY = 1500
+
+
+def sample(
+    model: ETAS,
+    study: Study,
+    method: str = "nuts",
+    *,
+    draws: int = 1000,
+    chains: int = 4,
+    tune: int | None = None,
+    random_seed: int | np.random.Generator | None = None,
+    likelihood: str = "auto",
+    start: Params | None = None,
+    target_accept: float | None = None,
+    backend: str = "kernels",
+    approx: bool = False,
+    marginal_moves: int = 3,
+    log_likelihood: bool = False,
+    cores: int | None = None,
+    executor: Any = None,
+    progressbar: bool = True,
+) -> Posterior:
+    """Sample the posterior. Ctrl-C stops it and keeps the draws so far.
+
+    A `KernelBackground` is held at its declustering estimate; a `MixtureBackground` is sampled too.
+
+    Parameters
+    ----------
+    method : "nuts", or "gibbs" for Ross's latent-branching scheme, which also draws each event's parent.
+    draws, chains, tune : the draws kept from each chain, and those spent on tuning first (by default 150 to 500).
+    likelihood : "exact", "fast" or "auto", for the space-time model. The fast one is checked at the draws.
+    start : starting values of some or all parameters, for the search for the mode and for the Gibbs chains.
+    target_accept : for NUTS; by default 0.8, or 0.95 for fewer than 1,500 targets.
+    backend : for NUTS: "kernels" calls them directly, and "pymc" samples `to_pymc(model, study)` through the
+        Ops. That gives the same posterior, but compiles first and is slower.
+    approx : treat the period as having no end when counting aftershocks, as bayesianETAS can. It biases A down
+        and p up, needs p > 1, and is no quicker here.
+    marginal_moves : for Gibbs, the moves a sweep that ignore the parents; 0 leaves the plain scheme.
+    log_likelihood : also store each target's log-likelihood at each draw, for `az.loo`.
+    cores : the most cores to use; by default all.
+    executor : a `concurrent.futures` executor or a Dask client to run the chains on.
+    """
+    doubts = screen(model, study, has_prior=True)
+    _check_combination(model, method, backend, likelihood, approx)
+    draws, chains = whole_number("draws", draws, 1, FitError), whole_number("chains", chains, 1, FitError)
+    settings, seed = _settings(study, method, backend, draws, tune, target_accept), seed_of(random_seed)
+    needed = 8 * draws * chains * (100 + 3 * study.n_target * log_likelihood)
+    require_memory(needed, "Storing the draws", "Take fewer draws, or leave out log_likelihood=True.", FitError)
+    start, (beta_seed, *seeds) = (
+        given_start(model, start),
+        np.random.SeedSequence(seed).generate_state(chains + 1).tolist(),
+    )
+
+    def make_sampler(density: Density) -> Sampler:
+        if method == "gibbs":
+            return Gibbs(density, draws, settings.tune, start, whole_number("marginal_moves", marginal_moves, 0))
+        if backend == "pymc":
+            from .pymc_model import compile_nuts
+
+            return compile_nuts(density, settings)
+        return Nuts(density, settings)
+
+    def run(density: Density) -> tuple[list[Chain], bool]:
+        return run_chains(make_sampler(density), seeds, settings.tune + draws, executor, progressbar)
+
+    with using_cores(cores):
+        fast = backend != "pymc" and wants_fast(likelihood, model, study, _PAIRS_FOR_FAST_SAMPLING)
+        density, found, error = _run_until_accurate(_find_mode(model, study, start, fast, approx, doubts), run, doubts)
+        posterior = _assemble(density, found, np.random.default_rng(beta_seed), doubts, method, seed, error, approx)
+        if log_likelihood:
+            posterior = _with_pointwise(posterior)
+    posterior.warn_of_doubts()
+    return posterior
+
+
+def _check_combination(model: ETAS, method: str, backend: str, likelihood: str, approx: bool) -> None:
+    one_of("method", method, ("nuts", "gibbs"), FitError)
+    one_of("backend", backend, ("kernels", "pymc"), FitError)
+    if backend == "pymc" and (method == "gibbs" or approx or likelihood not in ("auto", "exact")):
+        raise FitError('backend="pymc" is NUTS on the exact likelihood. Leave out method, approx and likelihood.')
+    if not model.free:
+        raise FitError("Every parameter of times and places is fixed, so there is nothing to sample. Free one.")
+
+
+def _settings(study: Study, method: str, backend: str, draws: int, tune: int | None, accept: float | None) -> Settings:
+    nearly_normal = study.n_target >= _TARGETS_FOR_NORMALITY
+    if tune is None:
+        tune = 500 if backend == "pymc" else 150 if nearly_normal and method == "nuts" else 300
+    if accept is None:
+        accept = 0.8 if nearly_normal else 0.95
+    least = 20 if method == "nuts" else 0
+    return Settings(draws, whole_number("tune", tune, least, FitError), probability("target_accept", accept, FitError))
+
+
+def _find_mode(model: ETAS, study: Study, start: Params, fast: bool, approx: bool, doubts: list[str]) -> Density:
+    coordinates = Coordinates(model, study, model.priors_for(study))
+    for name, value in start.items():
+        if not (limits := coordinates.ranges[name])[0] < value < limits[1]:
+            raise FitError(f"The starting value {value:g} of {name} must be inside its prior's range, {limits}.")
+    search = search_from_scratch(model, study, coordinates, start, fast, endless=approx)
+    search.decluster(tolerance=1e-3)
+    if message := collapse(model, study, search.params):
+        raise FitError(message)
+    if not search.summit.reached:
+        doubts.append("The search for the mode did not converge; the posterior may be improper. Use proper priors.")
+    return Density.about(search)
+
+
+def _run_until_accurate(
+    density: Density, run: Callable[[Density], tuple[list[Chain], bool]], doubts: list[str]
+) -> tuple[Density, list[Chain], float | None]:
+    while True:
+        chains, interrupted = run(density)
+        draws = _stack([chain.draws for chain in chains])
+        if interrupted:
+            doubts.append(f"Sampling was interrupted; {len(chains)} chains of {len(chains[0])} draws were kept.")
+        error = fast_check.largest_error(density, draws)
+        if error is None or error <= fast_check.TOLERATED_ERROR:
+            return density, chains, error
+        if interrupted or (better := fast_check.mended(density, draws)) is None:
+            doubts.append(
+                f"The fast log-likelihood is off by up to {error:.2g} at the draws, which may distort the "
+                'posterior. Sample again with likelihood="exact".'
+            )
+            return density, chains, error
+        logging.getLogger("bayes_etas").warning(f"The fast likelihood was off by {error:.2g}: sampling a finer one.")
+        density = better
+
+
+def _stack(parts: list[Arrays]) -> Arrays:
+    return {name: np.stack([part[name] for part in parts]) for name in parts[0]}
+
+
+def _assemble(
+    density: Density,
+    chains: list[Chain],
+    rng: np.random.Generator,
+    doubts: list[str],
+    method: str,
+    seed: int,
+    fast_error: float | None,
+    approx: bool,
+) -> Posterior:
+    model, study, background = density.likelihood.model, density.likelihood.study, density.likelihood.background
+    draws, stats = _stack([chain.draws for chain in chains]), _stack([chain.stats for chain in chains])
+    if "beta" not in model.fixed:
+        draws["beta"] = draw_beta(model, study, rng, (len(chains), len(chains[0])))
+    if SHARES in draws and isinstance(background, SmoothShape):
+        background = background.with_shares(draws[SHARES].mean(axis=(0, 1)))
+    dataset, notes = draws_dataset(model, study, draws, "posterior"), _notes(model, study, approx)
+    dataset.attrs |= {"method": method, "notes": " ".join(notes)}
+    coords = {name: dataset[name] for name in ("chain", "draw")}
+    sample_stats = xr.Dataset({name: (("chain", "draw"), values) for name, values in stats.items()}, coords)
+    observed = {"time": study.t[study.is_target], "magnitude": study.magnitude[study.is_target]}
+    events = xr.Dataset({k: ("event", v) for k, v in observed.items()}, {"event": np.flatnonzero(study.is_target)})
+    return Posterior(
+        model=model,
+        study=study,
+        background=background,
+        params=model.checked({name: float(np.median(draws[name])) for name in model.priors_for()}),
+        doubts=(*doubts, *sampling_doubts(convergence(dataset), int(np.sum(stats.get("diverging", 0))))),
+        notes=notes,
+        idata=make_idata({"posterior": dataset, "sample_stats": sample_stats, "observed_data": events}),
+        method=method,
+        random_seed=seed,
+        fast_error=fast_error,
+        latent=summarise_trees(study, chains) if method == "gibbs" else None,
+    )
+
+
+def _notes(model: ETAS, study: Study, approx: bool) -> tuple[str, ...]:
+    notes = []
+    if model.fixed.get("A") != 0:
+        within = "all time" if np.isinf(model.time.horizon) else f"{model.time.horizon:g} days"
+        cap = model.magnitudes(study).cap
+        notes.append(f"The branching ratio counts aftershocks within {within}, with magnitudes capped at {cap:g}.")
+    if isinstance(model, SpaceTimeETAS) and isinstance(model.background, KernelBackground):
+        notes.append(
+            "The background's shape is held at its declustering estimate, so the intervals leave out its "
+            "uncertainty; be.MixtureBackground() includes it."
+        )
+    if approx:
+        notes.append("The period was treated as having no end (approx=True), which biases A down and p up.")
+    return tuple(notes)
+
+
+def _with_pointwise(posterior: Posterior) -> Posterior:
+    groups = groups_of(posterior.idata)
+    coords = {**groups["sample_stats"].coords, **groups["observed_data"].coords}
+    shape = tuple(len(coords[name]) for name in ("chain", "draw", "event"))
+    intensities, values = posterior.intensities(shape[0] * shape[1]), np.empty((shape[0] * shape[1], shape[2]))
+    while intensities:  # each is let go with what it has cached
+        intensity = intensities.pop()
+        values[len(intensities)] = pointwise_log_likelihood(intensity)
+    groups["log_likelihood"] = xr.Dataset({"time": (("chain", "draw", "event"), values.reshape(shape))}, coords)
+    return replace(posterior, idata=make_idata(groups))
