@@ -105,10 +105,7 @@ class Region:
     def __repr__(self) -> str:
         west, south, east, north = self.bounds
         across, up = ("lon", "lat") if self.geographic else ("x", "y")
-        return (
-            f"<Region: {len(self.vertices)} vertices, {across} {west:g} to {east:g}, "
-            f"{up} {south:g} to {north:g}>"
-        )
+        return f"<Region: {len(self.vertices)} vertices, {across} {west:g} to {east:g}, {up} {south:g} to {north:g}>"
 
 
 def as_region(region: Any, geographic: bool) -> Region:
@@ -119,9 +116,7 @@ def as_region(region: Any, geographic: bool) -> Region:
     elif isinstance(region, dict) and set(region) == {"vertices", "geographic"}:
         region = Region(**region)
     if not isinstance(region, Region):
-        raise StudyError(
-            f"region must be Region.box(...), Region.polygon(...) or a shapely polygon, not {region!r}."
-        )
+        raise StudyError(f"region must be Region.box(...), Region.polygon(...) or a shapely polygon, not {region!r}.")
     if region.geographic != geographic:
         has, wanted = ("longitudes and latitudes", "lon= and lat=") if geographic else ("x, y", "x= and y=")
         raise StudyError(f"This catalog has {has}, so make the region with {wanted}.")

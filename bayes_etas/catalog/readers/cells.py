@@ -1,5 +1,8 @@
 """Columns as numbers or as text, however they were typed."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +14,13 @@ _MISSING = ["", "na", "n/a", "nan", "nat", "null", "none", "-", "--", "?", "#n/a
 def text_of(cells: pd.Series) -> pd.Series:
     """Trimmed text, with "" for a missing cell."""
     return cells.astype(str).where(cells.notna(), "").str.strip()
+
+
+def for_each_value(cells: pd.Series, change: Callable[[Any], str]) -> pd.Series:
+    """Cells changed once a distinct value, which is quick for labels. Missing cells stay so."""
+    codes, values = pd.factorize(cells)
+    changed = np.array([*map(change, values.tolist()), np.nan], dtype=object)
+    return pd.Series(changed[codes], index=cells.index)
 
 
 def is_blank(cells: pd.Series) -> np.ndarray:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import CatalogError
 from ..values import Floats, Mask, wrap_longitude
-from .cells import is_blank, numbers_of, text_of
+from .cells import for_each_value, is_blank, numbers_of, text_of
 from .event_types import holds_magnitude_types, wanted_rows
 from .headers import Roles
 from .places import check_not_swapped, coordinate, depths_km, epicentre_columns
@@ -29,9 +29,7 @@ def clean(raw: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     table = raw.set_axis(range(len(names)), axis=1).dropna(how="all")
     magnitude = _magnitude_column(roles, reading)
     if table.empty:
-        raise CatalogError(
-            f"There is a header but no events. {reading.report() or 'Export the catalog again.'}"
-        )
+        raise CatalogError(f"There is a header but no events. {reading.report() or 'Export the catalog again.'}")
 
     times = times_of(table, roles, reading)
     unread = pd.isna(times.values)
@@ -69,9 +67,7 @@ def _magnitude_column(roles: Roles, reading: Reading) -> int:
         raise roles.missing("magnitude")
     others = [roles.names[other] for other in roles.candidates("magnitude")[1:]]
     if others and roles.names[position].strip().lower() != "magnitude":
-        reading.notes.append(
-            f"The magnitude is {roles.names[position]!r}, not {others[0]!r}; columns= changes that."
-        )
+        reading.notes.append(f"The magnitude is {roles.names[position]!r}, not {others[0]!r}; columns= changes that.")
     return position
 
 
@@ -127,7 +123,7 @@ def _superseded(ids: pd.Series, days: Floats, keep: Mask, updated: list[pd.Serie
 def _note_mixed_magnitudes(table: pd.DataFrame, roles: Roles, reading: Reading, keep: Mask) -> None:
     typed = [i for i in roles.candidates("event_type") if holds_magnitude_types(table[i])]
     for position in [*roles.candidates("magnitude_type"), *typed][:1]:
-        types = text_of(table[position][keep]).str.lower()
+        types = for_each_value(table[position][keep], lambda label: str(label).strip().lower())
         types = types[types != ""]
         if types.nunique() > 1:
             reading.notes.append(

@@ -1,7 +1,7 @@
 """Instants from calendar fields and from text."""
 
 import re
-from typing import Any
+import string
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,14 @@ from .reading import example
 
 NOT_A_TIME = np.datetime64("NaT", "us")
 
-_PLAIN_ISO = (
-    r"[0-9]{4}-[01][0-9]-[0-3][0-9]([T ]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\.[0-9]{1,9})?)?)?Z?"
+_LONGEST = 80
+# Digits become 0, letters lower case, and no-break spaces plain ones.
+_SHAPE = bytes.maketrans(
+    (string.digits + string.ascii_uppercase + "\xa0").encode("latin-1"),
+    ("0" * 10 + string.ascii_lowercase + " ").encode(),
 )
 _WRITTEN = re.compile(
-    r"""^'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?
+    r"""'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?
     (?: (?P<first>\d{1,4}|[a-z]{3,9}) [-/.\s]+ (?P<middle>\d{1,2}|[a-z]{3,9}) [-/.,\s]+ (?P<last>\d{1,4})\.?
       | (?P<packed_date>\d{8}) )
     (?: [t_,\s-]*
@@ -24,16 +27,12 @@ _WRITTEN = re.compile(
           | (?P<packed_clock>\d{6}(?:\.\d*)?) )
         \s* (?P<half>[ap]m)?
         \s* (?P<utc>z|utc|gmt|ut)?
-        \s* (?: (?P<sign>[-+]) (?P<zone_hours>[01]?\d) (?: :?(?P<zone_minutes>[0-5]\d) )? )?
-    )?$""",
+        \s* (?: (?P<sign>[-+]) (?P<zone_hours>\d{1,2}) (?: :?(?P<zone_minutes>\d\d) )? )?
+    )?""",
     re.VERBOSE | re.ASCII,
 )
 _MONTH_NAMES = "january february march april may june july august september october november december"
-_MONTHS = {
-    name[:length]: str(number)
-    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
-    for length in (3, 4, 9)
-}
+_MONTHS = {name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), start=1) for length in (3, 4, 9)}
 
 
 def from_fields(year: Floats, month: Floats, day: Floats, seconds: Floats) -> np.ndarray:
@@ -58,67 +57,86 @@ def seconds_of_day(hour: Floats, minute: Floats, second: Floats) -> Floats:
 
 
 def from_text(text: pd.Series, dayfirst: bool | None) -> tuple[np.ndarray, Mask]:
-    """Instants (NaT where unreadable), and which of them stated their zone and so are in UTC."""
-    instants = np.full(len(text), NOT_A_TIME)
-    zoned = text.str.endswith("Z").to_numpy(dtype=bool, copy=True)
-    plain = text.str.fullmatch(_PLAIN_ISO).to_numpy(dtype=bool, copy=True)
-    try:
-        instants[plain] = text[plain].str.rstrip("Z").to_numpy(dtype=object).astype("datetime64[us]")
-    except ValueError:
-        # One of them is no date, such as 30 February.
-        plain[:] = False
-    if not plain.all():
-        instants[~plain], zoned[~plain] = _from_written(text[~plain], dayfirst)
-    return instants, zoned
+    """Instants (NaT where unreadable), and which of them stated their zone and so are in UTC.
 
-
-def _from_written(text: pd.Series, dayfirst: bool | None) -> tuple[np.ndarray, Mask]:
-    tidy = text.str.slice(0, 80).str.lower().str.replace("[\\s\u00a0\u202f]+", " ", regex=True)
-    parts = tidy.astype(object).str.extract(_WRITTEN)
-    year, month, day = _calendar(parts, text, dayfirst)
-
-    packed = _floats(parts["packed_clock"])
-    hour, minute = _floats(parts["hour"]), _floats(parts["minute"])
-    second = _floats(parts["second"].fillna("0").str.replace(",", "."))
-    hour = np.where(parts["half"].isna(), hour, hour % 12 + 12 * (parts["half"] == "pm").to_numpy())
-    seconds = np.where(
-        np.isnan(packed),
-        seconds_of_day(np.nan_to_num(hour), np.nan_to_num(minute), second),
-        seconds_of_day(packed // 10_000, packed // 100 % 100, packed % 100),
-    )
-    ahead = np.nan_to_num(_floats(parts["zone_hours"])) * 60 + np.nan_to_num(_floats(parts["zone_minutes"]))
-    seconds -= np.where(parts["sign"] == "-", -60, 60) * ahead
-    return from_fields(year, month, day, seconds), (parts["utc"].notna() | parts["sign"].notna()).to_numpy()
-
-
-def _floats(digits: pd.Series) -> Any:
-    return pd.to_numeric(digits, errors="coerce").to_numpy(dtype=float)
-
-
-def _calendar(parts: pd.DataFrame, text: pd.Series, dayfirst: bool | None) -> tuple[Floats, Floats, Floats]:
-    fields = [parts[name].fillna("") for name in ("first", "middle", "last")]
-    first, middle, last = (_floats(field.map(lambda word: _MONTHS.get(word, word))) for field in fields)
-    first_named, middle_named = (field.isin(list(_MONTHS)).to_numpy() for field in fields[:2])
-    year_first = (fields[0].str.len() >= 3).to_numpy() & ~first_named
-    year_last = (fields[2].str.len() == 4).to_numpy() & ~year_first
-    if (short := ~year_first & ~year_last & np.isfinite(first + middle + last)).any():
+    A million times come in a handful of shapes, such as 0000-00-00 00:00. The pattern is matched once
+    a shape, and the digits are then read by position.
+    """
+    typed = [cell[:_LONGEST].replace("\u202f", " ").encode("latin-1", "replace") for cell in text.tolist()]
+    characters = np.array(typed, dtype="S")[:, None].view(np.uint8)
+    labels, shapes = pd.factorize(np.array([cell.translate(_SHAPE) for cell in typed], dtype=object))
+    fields = np.full((len(text), 4), np.nan)
+    zoned, unclear, short_year = np.zeros((3, len(text)), dtype=bool)
+    for label, rows in pd.Series(labels).groupby(labels).indices.items():
+        if match := _WRITTEN.fullmatch(shapes[label].decode("latin-1")):
+            digits = characters[rows] - ord("0")
+            order = _order(match)
+            fields[rows] = np.column_stack([*_date(match, digits, order), _seconds(match, digits)])
+            zoned[rows] = bool(match["utc"] or match["sign"])
+            unclear[rows], short_year[rows] = order == "unclear", order == "short year"
+    if short_year.any():
         raise CatalogError(
-            f"A year has two digits ({example(text, short)}), so the century and the order are unclear. "
+            f"A year has two digits ({example(text, short_year)}), so the century and the order are unclear. "
             "Give the layout, such as time_format='%d/%m/%y %H:%M:%S'."
         )
-    unclear = year_last & ~first_named & ~middle_named & np.isfinite(first + middle)
-    if dayfirst is None and (differ := unclear & (first != middle)).any():
-        dayfirst = bool((first[unclear] > 12).any())
-        if dayfirst == (middle[unclear] > 12).any():
+    year, month, day, seconds = fields.T
+    if dayfirst is None and (differ := unclear & (day != month)).any():
+        dayfirst = bool((day[unclear] > 12).any())
+        if dayfirst == (month[unclear] > 12).any():
             raise CatalogError(
                 f"It is unclear whether the day or the month comes first ({example(text, differ)}). "
                 "Pass dayfirst=True or dayfirst=False."
             )
-    month_first = first_named | (unclear & (not dayfirst))
-    packed = _floats(parts["packed_date"])
-    layouts = [np.isfinite(packed), year_first, month_first]
-    return (
-        np.select(layouts, [packed // 10_000, first, last], last),
-        np.select(layouts, [packed // 100 % 100, middle, first], middle),
-        np.select(layouts, [packed % 100, last, middle], first),
-    )
+    if not dayfirst:
+        month, day = np.where(unclear, day, month), np.where(unclear, month, day)
+    return from_fields(year, month, day, seconds), zoned
+
+
+def _order(match: re.Match[str]) -> str:
+    first, middle, last = match["first"], match["middle"], match["last"]
+    if match["packed_date"] or (first.isdigit() and len(first) > 2):
+        return "year first"
+    if len(last) < 4:
+        return "short year"
+    if first.isalpha():
+        return "month first"
+    return "day first" if middle.isalpha() else "unclear"
+
+
+def _number(match: re.Match[str], digits: np.ndarray, group: str) -> Floats:
+    """The value of a group in each row: 0 if it is absent, and a month's number for its name."""
+    shape = match[group] or ""
+    if shape.isalpha():
+        return np.full(len(digits), _MONTHS.get(shape, np.nan))
+    value = np.zeros(len(digits))
+    for column, character in enumerate(shape, start=match.start(group)):
+        if character == "0":
+            value = value * 10 + digits[:, column]
+    return value / 10.0 ** len(shape.replace(",", ".").partition(".")[2])
+
+
+def _unpacked(packed: Floats) -> tuple[Floats, Floats, Floats]:
+    return packed // 10_000, packed // 100 % 100, packed % 100
+
+
+def _date(match: re.Match[str], digits: np.ndarray, order: str) -> tuple[Floats, Floats, Floats]:
+    """Year, month and day; where the order is unclear, as if the day came first."""
+    if match["packed_date"]:
+        return _unpacked(_number(match, digits, "packed_date"))
+    first, middle, last = (_number(match, digits, group) for group in ("first", "middle", "last"))
+    if order == "year first":
+        return first, middle, last
+    return (last, first, middle) if order == "month first" else (last, middle, first)
+
+
+def _seconds(match: re.Match[str], digits: np.ndarray) -> Floats:
+    """Seconds since the date's midnight, less any offset from UTC."""
+    if match["packed_clock"]:
+        hour, minute, second = _unpacked(_number(match, digits, "packed_clock"))
+    else:
+        hour, minute, second = (_number(match, digits, group) for group in ("hour", "minute", "second"))
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"] == "pm")
+    ahead = 3600 * _number(match, digits, "zone_hours") + 60 * _number(match, digits, "zone_minutes")
+    ahead[ahead > 15 * 3600] = np.nan
+    return seconds_of_day(hour, minute, second) + (ahead if match["sign"] == "-" else -ahead)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import CatalogError
 from ..writing import unguarded
+from .cells import for_each_value
 from .headers import headers_of
 from .layouts import COMMENT_MARKS, SPACES, Layout, has_one_time_column, is_data, is_filler, is_value, split
 from .reading import Reading
@@ -38,7 +39,7 @@ def read_delimited(lines: list[str], layout: Layout, reading: Reading) -> pd.Dat
             table = _parsed(records, options) if records else pd.DataFrame(columns=range(width))
         except pd.errors.ParserError as cause:
             raise CatalogError(f"The table cannot be parsed ({cause}). Check its quotes.") from None
-    return _tidied(table).set_axis([unguarded(name) for name in layout.names], axis=1)
+    return table.set_axis([unguarded(name) for name in layout.names], axis=1)
 
 
 def _records(lines: list[str], layout: Layout) -> tuple[Records, bool]:
@@ -167,8 +168,9 @@ def _options(records: Records, delimiter: str, names: list[str], quoted: bool) -
 
 
 def _parsed(records: Records, options: dict[str, Any]) -> pd.DataFrame:
+    text = "\n".join(records.values())
     table = pd.read_csv(
-        io.BytesIO("\n".join(records.values()).encode(errors="replace")),
+        io.BytesIO(text.encode(errors="replace")),
         header=None,
         lineterminator="\n",
         skipinitialspace=True,
@@ -180,15 +182,15 @@ def _parsed(records: Records, options: dict[str, Any]) -> pd.DataFrame:
     )
     if len(table) != len(records):
         raise pd.errors.ParserError("a quote is not closed")
+    padded = text.endswith(" ") or any(mark in text for mark in (" " + options["sep"], " \n", '" ', ' "'))
+    # Most files have neither, and going through their text cell by cell is slow.
+    if padded or "'" in text:
+        _tidy(table)
     return table.set_axis(pd.Index(list(records), name="line"))
 
 
-def _tidied(table: pd.DataFrame) -> pd.DataFrame:
-    """Text without padding, and without the apostrophes that `to_csv` puts before formulas."""
+def _tidy(table: pd.DataFrame) -> None:
+    """Take the padding off text, and the apostrophes that `to_csv` puts before formulas."""
     for position in table.columns:
         if pd.api.types.infer_dtype(table[position]) == "string":
-            text = table[position].str.strip(" ")
-            if (guarded := text.str.startswith("'", na=False)).any():
-                text = text.mask(guarded, text[guarded].map(unguarded))
-            table[position] = text
-    return table
+            table[position] = for_each_value(table[position], lambda cell: unguarded(cell.strip(" ")))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ...errors import CatalogError
 from ..values import Mask
-from .cells import text_of
+from .cells import for_each_value, text_of
 from .headers import Roles
 from .reading import Reading, tally
 
@@ -42,8 +42,7 @@ def _standard(label: str) -> str:
 
 
 def _labels(cells: pd.Series) -> pd.Series:
-    text = text_of(cells)
-    return text.map({label: _standard(label) for label in text.unique()})
+    return for_each_value(cells, _standard).astype(object).where(cells.notna(), "earthquake")
 
 
 def holds_magnitude_types(cells: pd.Series) -> bool:
@@ -59,9 +58,7 @@ def wanted_rows(table: pd.DataFrame, roles: Roles, reading: Reading, keep: Mask)
         return keep
     typed = [i for i in roles.candidates("event_type") if not holds_magnitude_types(table[i])]
     if not typed and wanted is not None and "earthquake" not in wanted:
-        raise CatalogError(
-            "No column gives event types. Leave event_types out, or pass columns={'event_type': ...}."
-        )
+        raise CatalogError("No column gives event types. Leave event_types out, or pass columns={'event_type': ...}.")
     types = _labels(table[typed[0]]) if typed else pd.Series("earthquake", index=table.index)
     for position in roles.candidates("status"):
         types = types.mask(_labels(table[position]).isin(["deleted", "rejected"]), "deleted")
@@ -74,7 +71,5 @@ def wanted_rows(table: pd.DataFrame, roles: Roles, reading: Reading, keep: Mask)
     unwanted = keep & ~types.isin(wanted).to_numpy()
     if unwanted.any():
         kind = "that are not earthquakes" if reading.event_types is None else "of other types"
-        reading.dropped.append(
-            f"{unwanted.sum():,} {kind} ({tally(types[unwanted])}; event_types='all' keeps them)"
-        )
+        reading.dropped.append(f"{unwanted.sum():,} {kind} ({tally(types[unwanted])}; event_types='all' keeps them)")
     return keep & ~unwanted

@@ -40,9 +40,7 @@ _PATTERNS = {
     "updated": (r"updated|modificationtime",),
 }
 _RULES = [
-    (role, rank, re.compile(pattern))
-    for role, patterns in _PATTERNS.items()
-    for rank, pattern in enumerate(patterns)
+    (role, rank, re.compile(pattern)) for role, patterns in _PATTERNS.items() for rank, pattern in enumerate(patterns)
 ]
 _UNIT_WORD = re.compile(
     r"k?m|(kilo)?met(er|re)s?|mi|miles?|ft|feet|deg(rees?)?|dd|[nsew]|wgs84|in|utc|gmt|ut|local|[a-z]{1,2}[sde]t"

@@ -127,9 +127,7 @@ def _listed(lines: list[str], names: list[str]) -> Layout:
             spare = delimiter == SPACES and has_one_time_column(names) and ":" in lines[number]
             if len(cells) in (len(names), len(names) + spare) and is_data(cells):
                 return Layout(names, delimiter, _first_row(lines, number, delimiter))
-    raise CatalogError(
-        f"columns lists {len(names)} names, but no row has that many cells. List every column."
-    )
+    raise CatalogError(f"columns lists {len(names)} names, but no row has that many cells. List every column.")
 
 
 def _headless(lines: list[str]) -> Layout | None:
@@ -145,9 +143,7 @@ def _headless(lines: list[str]) -> Layout | None:
 def _first_row(lines: list[str], sound_row: int, delimiter: str) -> int:
     """Faulty rows above the first sound one belong to the table too, and must be counted."""
     rows = (split(line, delimiter) for line in lines[:sound_row])
-    numeric = (
-        i for i, cells in enumerate(rows) if is_data(cells) and sum(map(is_value, cells)) > len(cells) / 2
-    )
+    numeric = (i for i, cells in enumerate(rows) if is_data(cells) and sum(map(is_value, cells)) > len(cells) / 2)
     return next(numeric, sound_row)
 
 

@@ -137,8 +137,6 @@ def from_csep(catalog: Any) -> pd.DataFrame:
             "latitude": catalog.get_latitudes(),
             "depth (km)": catalog.get_depths(),
             "magnitude": catalog.get_magnitudes(),
-            "event_id": [
-                label.decode() if isinstance(label, bytes) else label for label in catalog.get_event_ids()
-            ],
+            "event_id": [label.decode() if isinstance(label, bytes) else label for label in catalog.get_event_ids()],
         }
     )

@@ -31,9 +31,7 @@ class Reading:
         if self.depth_unit not in (None, *DEPTH_UNITS_KM):
             raise CatalogError(unknown("depth_unit", self.depth_unit, DEPTH_UNITS_KM))
         if not isinstance(self.columns, Mapping | list | tuple | None):
-            raise CatalogError(
-                f"columns must be like {{'magnitude': 'Mw'}}, or a list of names; got {self.columns!r}."
-            )
+            raise CatalogError(f"columns must be like {{'magnitude': 'Mw'}}, or a list of names; got {self.columns!r}.")
         if not isinstance(self.event_types, Iterable | None):
             raise CatalogError(f"event_types must be 'all' or a list of types, not {self.event_types!r}.")
 

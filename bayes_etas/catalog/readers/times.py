@@ -66,9 +66,7 @@ def times_of(table: pd.DataFrame, roles: Roles, reading: Reading) -> Times:
         instants = np.where(np.isnan(seconds), NOT_A_TIME, instants + microseconds(np.nan_to_num(seconds)))
         used += clock_columns
     elif len(instants) > 1 and _all_midnight(instants) and not zoned.any():
-        reading.notes.append(
-            "The dates have no time of day; if a column holds it, name it with columns={'time': ...}."
-        )
+        reading.notes.append("The dates have no time of day; if a column holds it, name it with columns={'time': ...}.")
     if reading.tz is None and not zoned.all() and names_a_zone(f"{units} {_local(roles.names[used[0]])}"):
         raise CatalogError(
             f"The header {roles.names[used[-1]]!r} says that times are not in UTC. Give their zone, such as "
