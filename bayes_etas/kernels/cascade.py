@@ -1,8 +1,9 @@
 """Aftershocks of given events, and theirs in turn, for any time law and space law.
 
 Each event's aftershocks are a Poisson process. It is drawn exactly, by thinning one with a staircase rate that
-lies above the time law, so a law needs no inverse. Every event waits in one queue with its next aftershock:
-events therefore come out oldest first, and a run that is stopped is complete up to its last event.
+lies above the time law, so a law needs no inverse. Events wait in a queue with their next aftershock. Let in
+one at a time, they give the family by generations. Let in as they occur, they give it oldest first, which is
+slower, but leaves a run that is stopped complete up to its last event.
 """
 
 import heapq
@@ -164,12 +165,13 @@ def grow(
     end: float,
     ring: Floats,
     room: int,
+    oldest_first: bool,
     rng: np.random.Generator,
 ) -> tuple[Floats, float]:
-    """The seeds and then at most `room` aftershocks from `start` to `end`, and the time until which none is missing.
+    """The seeds and then at most `room` aftershocks from `start` to `end`, and the time of the one that found no room.
 
     A row is (t, magnitude, x, y, parent, generation), and parents count the past events first. Aftershocks
-    outside `ring` are dropped, unless it is empty.
+    outside `ring` are dropped, unless it is empty. The time is inf if all found room.
     """
     n_groups, n_past, count = len(past.latest), len(past.events), len(seeds)
     table, most = _lengthened(seeds, count, count + min(room, count + 64)), count + room
@@ -183,7 +185,8 @@ def grow(
     queue = [(math.inf, 0.0, 0, 0.0)]
     waiting, tries = -n_groups, _TRIES_AN_EVENT * room + _LEAST_TRIES
     while True:
-        for source in range(waiting, count):
+        while waiting < count and (oldest_first or len(queue) == 1):
+            source, waiting = waiting, waiting + 1
             if source < 0:
                 bound = max(_productivity(growth, past.least[source]), _productivity(growth, past.most[source]))
                 born, rate = past.latest[source], factor * bound * (past.edges[source] - past.edges[source - 1])
@@ -192,7 +195,6 @@ def grow(
             lag = _next_lag(time, stairs, rate, max(start - born, 0.0), end - born, rng)
             if lag < math.inf:
                 heapq.heappush(queue, (born + lag, lag, source, rate))
-        waiting = count
 
         t, lag, source, rate = heapq.heappop(queue)
         if t == math.inf or (tries := tries - 1) < 0:

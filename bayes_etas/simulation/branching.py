@@ -56,11 +56,14 @@ class Family(NamedTuple):
     parent: Integers
     generation: Integers
 
+    def take(self, rows: Integers) -> "Family":
+        """These rows, which must include their parents."""
+        rank = np.full(len(self.parent) + 1, -1)
+        rank[rows] = np.arange(len(rows))
+        return Family(self.events.take(rows), rank[self.parent[rows]], self.generation[rows])
+
     def in_order(self) -> "Family":
-        order = np.argsort(self.events.t, kind="stable")
-        rank = np.full(len(order) + 1, -1)
-        rank[order] = np.arange(len(order))
-        return Family(self.events.take(order), rank[self.parent[order]], self.generation[order])
+        return self.take(np.argsort(self.events.t, kind="stable"))
 
 
 def grouped(history: Events, start: float) -> cascade.Groups:
@@ -114,20 +117,22 @@ class Branching:
         return Events.of(t, magnitude, *(() if shape is None else shape.draw(rng, count)))
 
     def family(self, ancestors: Events, rng: np.random.Generator, history: Events = NO_EVENTS) -> Family:
-        """The history, the ancestors, and then their descendants in the period, oldest first.
+        """The history, the ancestors, and then their descendants in the period, by generations.
 
         Ancestors may be at any time. Events before `start` cost less as history, and do not count to `max_events`.
         """
         past = grouped(history, self.start) if len(history.t) else _NO_PAST
-        table, complete_until = self.grow(past, ancestors.table(), rng)
-        if complete_until < math.inf:
-            raise SimulationError(self._overflow(complete_until))
+        table, stopped = self.grow(past, ancestors.table(), rng)
+        if stopped < math.inf:
+            raise SimulationError(self._overflow())
         table = np.concatenate([np.pad(past.events, ((0, 0), (0, 2))), table]) if len(history.t) else table
         generation = table[:, cascade.GENERATION].astype(np.int64)
         parent = np.where(generation > 0, table[:, cascade.PARENT].astype(np.int64), -1)
         return Family(Events(*table[:, :4].T), parent, generation)
 
-    def grow(self, past: cascade.Groups, seeds: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+    def grow(
+        self, past: cascade.Groups, seeds: Floats, rng: np.random.Generator, oldest_first: bool = False
+    ) -> tuple[Floats, float]:
         """What `cascade.grow` gives. It stops at `max_events` without raising."""
         model, params, law = self.model, self.params, self.magnitudes
         spatial = isinstance(model, SpaceTimeETAS)
@@ -141,14 +146,14 @@ class Branching:
         ring = np.empty((0, 2)) if self.ring is None else np.array(self.ring, dtype=float, order="C")
         period, room = (float(self.start), float(self.end)), max(self.max_events - len(seeds), 0)
         table, until = cascade.grow(
-            model.time.kernel(params), space, growth, sizes, past, seeds, *period, ring, room, rng
+            model.time.kernel(params), space, growth, sizes, past, seeds, *period, ring, room, oldest_first, rng
         )
         if sizes.delta_m:
             new = table[len(seeds) :, cascade.MAGNITUDE]
             new.round(10, out=new)
         return table, until
 
-    def _overflow(self, when: float) -> str:
+    def _overflow(self) -> str:
         law, params, days = self.magnitudes, self.params, self.end - self.start
         with np.errstate(over="ignore"):
             if isinstance(law, GutenbergRichter):
@@ -162,8 +167,8 @@ class Branching:
             else "Raise max_events, or shorten the period."
         )
         return (
-            f"The simulation reached max_events={self.max_events:,} after {when - self.start:.4g} of {days:g} days. "
-            f"The branching ratio over that period is {ratio:.3g}. {remedy}"
+            f"The simulation reached max_events={self.max_events:,} and was stopped. "
+            f"The branching ratio over its {days:g} days is {ratio:.3g}. {remedy}"
         )
 
 

@@ -1,0 +1,231 @@
+"""`forecast`: the observed history continued many times, each with its own parameter values."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..catalog.clock import shown
+from ..catalog.events import Catalog
+from ..catalog.magnitudes import TOLERANCE
+from ..catalog.projection import Projection
+from ..catalog.region import Region
+from ..catalog.study import Study
+from ..catalog.values import finite_number
+from ..checks import positive, require_memory, seed_of, whole_number
+from ..errors import SimulationError, warn
+from ..inference.results import Result, require_result
+from ..kernels.cascade import MAGNITUDE, Groups, T, X, Y
+from ..kernels.jit import Floats, Integers
+from ..model.backgrounds import UniformBackground
+from ..model.magnitudes import GutenbergRichter
+from ..model.parameters import Params
+from ..model.shapes import Shape
+from ..parallel import run_jobs, using_cores
+from ..progress import progress_bar
+from ..simulation.branching import MAX_EVENTS, Branching, Events, grouped, kept_within
+from ..simulation.given import as_catalog, capped, day_of, events_in
+from .forecast_result import Forecast
+
+# Fixed, because each batch has its own random stream and the result must not depend on the workers.
+_BATCH = 100
+
+
+def forecast(
+    fit: Result,
+    *,
+    days: float = 7.0,
+    n_catalogs: int = 10_000,
+    start: Any = None,
+    catalog: Catalog | Study | None = None,
+    min_magnitude: float | None = None,
+    max_magnitude: float | None = None,
+    max_events: int = 100_000,
+    trigger_outside: bool = False,
+    random_seed: int | np.random.Generator | None = None,
+    executor: Any = None,
+    cores: int | None = None,
+    progressbar: bool = True,
+) -> Forecast:
+    """Continue the observed history many times, and keep the events in the study's region.
+
+    Each catalog takes another draw of a posterior or a bootstrap; a point estimate gives all the same values.
+
+    Parameters
+    ----------
+    days, n_catalogs : the length of the forecast, and the number of catalogs.
+    start : by default the end of the study, or the last event of `catalog`. Events up to it trigger, those
+        outside the region too. Those after the study come from the catalog that it was cut from.
+    catalog : newer events. From its first event on, it takes the place of the study's own.
+    min_magnitude : keep only events of at least this, to save memory. Smaller ones still trigger.
+    max_magnitude : the cap on magnitudes. By default the model's; failing that, 8 or half a unit above the
+        largest event of the history.
+    max_events : a catalog stops at this number of events. It is kept, and flagged in `capped`.
+    trigger_outside : let simulated aftershocks outside the region trigger. They are still not counted.
+    random_seed : gives the same forecast whatever the executor and cores.
+    executor : a `concurrent.futures` executor or a Dask client; by default `cores` threads.
+    """
+    require_result(fit)
+    study, seed = fit.study, seed_of(random_seed)
+    days = positive("days", days, SimulationError)
+    n_catalogs = whole_number("n_catalogs", n_catalogs, 1, SimulationError)
+    max_events = whole_number("max_events", max_events, 1, SimulationError)
+    history, t_start = _history(fit, start, catalog)
+    law = _magnitude_law(fit, history, max_magnitude)
+    least = study.m0 if min_magnitude is None else finite_number("min_magnitude", min_magnitude, SimulationError)
+    if not study.m0 - TOLERANCE <= least <= law.cap:
+        raise SimulationError(f"min_magnitude must be from m0, {study.m0:g}, to the cap, {law.cap:g}; got {least:g}.")
+
+    # Workers get shapes, not the model's own background, which may hold a function that cannot be pickled.
+    model = fit.model if fit.background is None else fit.model.replace(background=UniformBackground())
+    ring = kept_within(model, study, trigger_outside)
+    process = Branching(model, fit.params, study.m0, law, t_start, t_start + days, ring, max_events)
+    flat_map = None if fit.background is None or study.region is None else (study.projection, study.region)
+    streams = np.random.SeedSequence(seed).spawn(1 + math.ceil(n_catalogs / _BATCH))
+    draws = fit.parameter_draws()
+    # Shuffled and repeated, so that no draw is used twice before every one has been used once.
+    chosen = np.resize(np.random.default_rng(streams.pop(0)).permutation(draws.index), n_catalogs)
+    values = draws.loc[np.unique(chosen)].to_dict("index")
+    shapes, past = {row: fit.background_of(row) for row in values}, grouped(history, t_start)
+    batches = [
+        _Batch(process, past, flat_map, least, [values[row] for row in rows], [shapes[row] for row in rows], stream)
+        for rows, stream in zip(np.split(chosen, range(_BATCH, n_catalogs, _BATCH)), streams, strict=True)
+    ]
+    with using_cores(cores):
+        sizes, complete_until, elapsed, magnitude, places = _run(batches, n_catalogs, executor, progressbar)
+
+    doubts = []
+    if n_capped := int(np.isfinite(complete_until).sum()):
+        doubts.append(
+            f"{n_capped:,} of {n_catalogs:,} catalogs reached max_events={max_events:,} and were stopped there. They "
+            "are kept and flagged in .capped, and their counts are lower limits. Raise max_events or, if they "
+            "are runaway sequences, lower max_magnitude."
+        )
+        warn(doubts[0])
+    carried = f"{len(values):,} parameter draws" if fit.has_draws else "one estimate, without its uncertainty"
+    return Forecast(
+        study=study,
+        t_start=t_start,
+        days=days,
+        min_magnitude=least,
+        max_magnitude=law.cap,
+        max_events=max_events,
+        offsets=np.append(0, np.cumsum(sizes)),
+        elapsed=elapsed,
+        magnitude=magnitude,
+        places=None if flat_map is None else places,
+        draw=chosen,
+        complete_until=complete_until,
+        random_seed=seed,
+        source=f"{Result._headline(fit)}: {carried}.",
+        doubts=(*fit.doubts, *doubts),
+    )
+
+
+def _history(fit: Result, start: Any, catalog: Any) -> tuple[Events, float]:
+    """The events that trigger, and the start in the study's days."""
+    study = fit.study
+    own = Events.in_study(study, fit.model)
+    t_start = study.t_end if start is None else day_of("start", start, study)
+    if catalog is None and t_start <= study.t_end:
+        if t_start < 0:
+            raise SimulationError(f"start is before the study's history, which begins at {shown(study.history_start)}.")
+        return own.take(own.t <= t_start), t_start
+    source = study.catalog if catalog is None else as_catalog("catalog", catalog)
+    newer = events_in("catalog", source, study, fit.model)
+    times = study.to_days(source.events["time"].iloc[[0, -1]]) if len(source) else np.full(2, study.t_end)
+    if catalog is None:
+        newer = newer.take(newer.t > study.t_end)
+        if times[1] <= study.t_end:
+            warn(
+                f"The catalog has nothing after the study's end, so the {t_start - study.t_end:.4g} days from then "
+                "to start are taken to have had no events. Pass catalog= with the newer ones."
+            )
+    else:
+        own, newer = own.take((own.t < times[0]) | (not len(source))), newer.take(newer.t >= 0)
+        if start is None:
+            t_start = study.to_days(catalog.end) if isinstance(catalog, Study) else max(float(times[1]), study.t_end)
+    history = Events(*np.concatenate([own, newer], axis=1))
+    return history.take(history.t <= t_start), t_start
+
+
+def _magnitude_law(fit: Result, history: Events, max_magnitude: float | None) -> GutenbergRichter:
+    law = fit.model.magnitudes(fit.study)
+    if fit.model.max_magnitude is None:
+        law = replace(law, cap=max(law.cap, round(float(history.magnitude.max(initial=law.m0)) + 0.5, 1)))
+    return capped(law, max_magnitude)
+
+
+class _Catalogs(NamedTuple):
+    sizes: Integers
+    complete_until: Floats
+    elapsed: Floats
+    magnitude: Floats
+    places: Floats
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """All that a worker needs for some catalogs."""
+
+    process: Branching
+    past: Groups
+    flat_map: tuple[Projection, Region] | None
+    min_magnitude: float
+    params: list[Params]
+    shapes: list[Shape | None]
+    stream: np.random.SeedSequence
+
+    def run(self) -> _Catalogs:
+        rng, process = np.random.default_rng(self.stream), self.process
+        tables, complete_until = [], []
+        for params, seeds in zip(self.params, self._background_events(rng), strict=True):
+            # With room for max_events aftershocks, the first max_events events are complete.
+            grown = replace(process, params=params, max_events=process.max_events + len(seeds))
+            table, until = grown.grow(self.past, seeds, rng, oldest_first=True)
+            table = table[np.argsort(table[:, T], kind="stable"), :4]
+            if len(table) > process.max_events:
+                table, until = table[: process.max_events], min(until, table[process.max_events, T])
+            tables.append(table[(table[:, MAGNITUDE] >= self.min_magnitude - TOLERANCE) & (table[:, T] <= until)])
+            complete_until.append(until - process.start)
+        owner, table = np.repeat(np.arange(len(tables)), [len(each) for each in tables]), np.concatenate(tables)
+        keep, places = np.ones(len(table), dtype=bool), np.empty((len(table), 0))
+        if self.flat_map is not None:
+            projection, region = self.flat_map
+            places = np.column_stack(projection.inverse(table[:, X], table[:, Y]))
+            keep = region.contains(*places.T)
+        sizes = np.bincount(owner[keep], minlength=len(tables))
+        return _Catalogs(
+            sizes, np.array(complete_until), table[keep, T] - process.start, table[keep, MAGNITUDE], places[keep]
+        )
+
+    def _background_events(self, rng: np.random.Generator) -> list[Floats]:
+        """A table for each catalog. Those that share a shape get their places from one call, which is costly."""
+        roomy = replace(self.process, max_events=max(self.process.max_events, MAX_EVENTS // 10))
+        tables = [replace(roomy, params=params).background_events(None, rng).table() for params in self.params]
+        sharing: dict[Shape, list[Floats]] = {}
+        for shape, table in zip(self.shapes, tables, strict=True):
+            if shape is not None and len(table):
+                sharing.setdefault(shape, []).append(table)
+        for shape, group in sharing.items():
+            ends = np.cumsum([len(table) for table in group])
+            for table, places in zip(
+                group, np.split(np.column_stack(shape.draw(rng, ends[-1])), ends[:-1]), strict=True
+            ):
+                table[:, [X, Y]] = places
+        return tables
+
+
+def _run(batches: list[_Batch], n_catalogs: int, executor: Any, progressbar: bool) -> _Catalogs:
+    parts: dict[int, _Catalogs] = {}
+    done = held = 0
+    with progress_bar("Forecasting", n_catalogs, progressbar) as advance:
+        for position, part in run_jobs(_Batch.run, batches, executor):
+            parts[position] = part
+            done, held = done + len(part.sizes), held + sum(array.nbytes for array in part)
+            # Joining the parts takes as much again.
+            remedy = "Raise min_magnitude, or lower n_catalogs or max_events."
+            require_memory(held * (2 * n_catalogs / done - 1), "This forecast", remedy, SimulationError)
+            advance(done)
+    return _Catalogs(*map(np.concatenate, zip(*(parts[position] for position in sorted(parts)), strict=True)))

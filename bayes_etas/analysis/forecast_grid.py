@@ -1,0 +1,69 @@
+"""The square cells of a forecast's map, in the catalog's own coordinates."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from ..catalog.region import Region
+from ..catalog.values import wrap_longitude
+from ..checks import positive
+from ..errors import SimulationError
+from ..kernels.jit import Floats, Integers
+
+_USUAL_CELLS, _MOST_CELLS = 50, 4_000_000
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cells with their edges at multiples of `cell`."""
+
+    region: Region
+    cell: float
+    east: Floats  # the centres
+    north: Floats
+
+    @classmethod
+    def over(cls, region: Region, cell: float | None) -> "Grid":
+        west, south, east, north = region.bounds
+        if cell is None:
+            wanted = max(east - west, north - south) / _USUAL_CELLS
+            round_widths = np.array([1, 2, 5, 10]) * 10.0 ** math.floor(math.log10(wanted))
+            cell = round_widths[np.abs(np.log(round_widths / wanted)).argmin()]
+        cell = positive("cell", cell, SimulationError)
+        if (count := ((east - west) / cell + 1) * ((north - south) / cell + 1)) > _MOST_CELLS:
+            raise SimulationError(
+                f"cell={cell:g} gives {count:,.0f} cells, and the limit is {_MOST_CELLS:,}. Raise it."
+            )
+        centres = (
+            np.round(cell * (np.arange(math.floor(low / cell + 1e-9), math.ceil(high / cell - 1e-9)) + 0.5), 12)
+            for low, high in ((west, east), (south, north))
+        )
+        return cls(region, cell, *centres)
+
+    @property
+    def size(self) -> int:
+        return len(self.east) * len(self.north)
+
+    def cells_of(self, places: Floats) -> Integers:
+        east, north = places.T
+        if self.region.geographic:
+            east = wrap_longitude(east, float(self.east.mean()))
+        column, row = (
+            np.clip(np.rint((values - centres[0]) / self.cell), 0, len(centres) - 1).astype(np.int64)
+            for values, centres in ((east, self.east), (north, self.north))
+        )
+        return row * len(self.east) + column
+
+    def labelled(self, values: Floats, name: str, attrs: dict[str, Any]) -> xr.DataArray:
+        east, north = np.meshgrid(self.east, self.north)
+        half, outline = self.cell / 2 * (1 - 1e-9), self.region.to_shapely()
+        shapely.prepare(outline)
+        inside = shapely.intersects(outline, shapely.box(east - half, north - half, east + half, north + half))
+        axes = ("latitude", "longitude") if self.region.geographic else ("y", "x")
+        coords = list(zip(axes, (self.north, self.east), strict=True))
+        values = np.where(inside, values.reshape(east.shape), np.nan)
+        return xr.DataArray(values, coords, name=name, attrs=attrs | {"cell": self.cell})

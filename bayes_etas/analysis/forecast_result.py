@@ -1,0 +1,241 @@
+"""A forecast: many simulated catalogs, and what is read from them."""
+
+import html
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..catalog.clock import shown
+from ..catalog.events import Catalog
+from ..catalog.magnitudes import TOLERANCE
+from ..catalog.study import Study
+from ..catalog.values import Mask, finite_number, read_only
+from ..checks import one_of, positive, probability, whole_number
+from ..errors import SimulationError, warn
+from ..kernels.jit import Floats, Integers
+from ..model.etas import TemporalETAS
+from ..simulation.given import as_catalog, events_in
+from .forecast_csep import write_csep
+from .forecast_grid import Grid
+
+_USUAL_DAYS, _USUAL_MAGNITUDES = (1.0, 7.0, 30.0, 365.0), (3.0, 4.0, 5.0, 6.0, 7.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Forecast:
+    """Simulated continuations of a catalog. Make one with `forecast`.
+
+    Attributes
+    ----------
+    study : the fit's, which gives the region and the origin of time.
+    t_start, days : the start in the study's days, and the length.
+    min_magnitude, max_magnitude : the least magnitude kept, and the cap.
+    offsets : catalog i is rows `offsets[i]` to `offsets[i + 1]` of the next three.
+    elapsed, magnitude : each event's days since the start, and magnitude.
+    places : a row an event, (longitude, latitude) or (x, y) as in the catalog; None in time alone.
+    draw : for each catalog, the row of the fit's `parameter_draws()` that it was simulated with.
+    complete_until : for each catalog, the elapsed days at which it reached `max_events`; inf if it did not.
+    source : the fit, in words.
+    doubts : the reasons, if any, not to trust the forecast, the fit's own included.
+    """
+
+    study: Study
+    t_start: float
+    days: float
+    min_magnitude: float
+    max_magnitude: float
+    max_events: int
+    offsets: Integers
+    elapsed: Floats
+    magnitude: Floats
+    places: Floats | None
+    draw: Integers
+    complete_until: Floats
+    random_seed: int
+    source: str
+    doubts: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                object.__setattr__(self, name, read_only(value))
+
+    @property
+    def n_catalogs(self) -> int:
+        return len(self.draw)
+
+    @property
+    def start(self) -> Any:
+        """The start, as a date or in the catalog's days."""
+        return self.study.to_time(self.t_start)
+
+    @property
+    def end(self) -> Any:
+        return self.study.to_time(self.t_start + self.days)
+
+    @property
+    def capped(self) -> Mask:
+        """Which catalogs reached `max_events`. They hold their events until then, so their counts are lower limits."""
+        return self.complete_until < math.inf
+
+    @property
+    def n_capped(self) -> int:
+        return int(self.capped.sum())
+
+    def counts(self, min_magnitude: float | None = None, *, days: float | None = None) -> Integers:
+        """The number of events in each catalog, of at least `min_magnitude` and within the first `days`."""
+        return np.diff(np.searchsorted(self._rows(min_magnitude, days), self.offsets))
+
+    def probability(self, min_magnitude: float | None = None, *, days: float | None = None, at_least: int = 1) -> float:
+        """The share of catalogs with `at_least` events of at least `min_magnitude` within the first `days`."""
+        at_least = whole_number("at_least", at_least, 1, SimulationError)
+        return float(np.mean(self.counts(min_magnitude, days=days) >= at_least))
+
+    def observed(
+        self, min_magnitude: float | None = None, *, days: float | None = None, catalog: Catalog | None = None
+    ) -> int:
+        """The real number in the region, to set against `counts`; by default from the study's whole catalog."""
+        least, days = self._limits(min_magnitude, days)
+        source = self.study.catalog if catalog is None else as_catalog("catalog", catalog)
+        if catalog is None and not (len(source) and self.study.to_days(source.events["time"].iloc[-1]) > self.t_start):
+            raise SimulationError("The study's catalog ends before the forecast starts. Pass catalog= a newer one.")
+        if self.places is not None or source._places is not None:
+            source = source.select(region=self.study.region)
+        t, magnitude, *_ = events_in("catalog", source, self.study, TemporalETAS())
+        return int(np.sum((t > self.t_start) & (t <= self.t_start + days) & (magnitude >= least - TOLERANCE)))
+
+    def advisory(
+        self,
+        *,
+        days: float | Sequence[float] | None = None,
+        magnitudes: float | Sequence[float] | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """A table like an aftershock advisory, with a row for each length of time and least magnitude.
+
+        By default these are a day, a week, a month and a year, as far as the forecast goes, and magnitudes 3 to 7.
+        The columns are the `probability` of one event or more; the `mean` and `median` number; the interval
+        `low` to `high`, which holds at least `level` of the catalogs; and how many were `capped` by then.
+        """
+        tail = (1 - probability("level", level, SimulationError)) / 2
+        if days is None:
+            days = [*(each for each in _USUAL_DAYS if each < self.days), self.days]
+        if magnitudes is None:
+            usual = [each for each in _USUAL_MAGNITUDES if self.min_magnitude <= each < self.max_magnitude]
+            magnitudes = usual or self.min_magnitude
+        rows = []
+        for length in np.ravel(days).tolist():
+            for least in np.ravel(magnitudes).tolist():
+                counts = self.counts(least, days=length)
+                quantiles = np.quantile(counts, [0.5, tail, 1 - tail], method="inverted_cdf")
+                stopped = np.sum(self.complete_until <= length)
+                rows.append((length, least, np.mean(counts > 0), counts.mean(), *quantiles, stopped))
+        columns = ["days", "min_magnitude", "probability", "mean", "median", "low", "high", "capped"]
+        return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
+
+    def summary(self) -> pd.DataFrame:
+        """The advisory's rows for the whole period, from the least magnitude up."""
+        larger = [each for each in _USUAL_MAGNITUDES if self.min_magnitude < each < self.max_magnitude]
+        return self.advisory(days=self.days, magnitudes=[self.min_magnitude, *larger]).droplevel("days")
+
+    def rate_map(
+        self,
+        min_magnitude: float | None = None,
+        *,
+        days: float | None = None,
+        cell: float | None = None,
+        quantity: str = "count",
+    ) -> xr.DataArray:
+        """The expected number of events in each cell of a grid, NaN outside the region.
+
+        Parameters
+        ----------
+        min_magnitude, days : as in `counts`.
+        cell : the width of a cell in degrees, or km for a catalog in x and y. By default about 50 span the region.
+        quantity : "count", or "probability" for that of one event or more in the cell.
+
+        The dimensions are (latitude, longitude) or (y, x), with the cells' centres as coordinates.
+        """
+        one_of("quantity", quantity, ["count", "probability"], SimulationError)
+        if self.places is None or self.study.region is None:
+            raise SimulationError("A forecast in time alone has no map. Fit a be.SpaceTimeETAS.")
+        (least, days), grid = self._limits(min_magnitude, days), Grid.over(self.study.region, cell)
+        rows = self._rows(least, days)
+        cells = grid.cells_of(self.places[rows])
+        if quantity == "probability":
+            cells = np.unique(np.searchsorted(self.offsets, rows, "right") * grid.size + cells) % grid.size
+        what = "expected number of events" if quantity == "count" else "probability of an event"
+        attrs = {"long_name": f"{what} of M >= {least:g} in {days:g} days", "min_magnitude": least, "days": days}
+        return grid.labelled(np.bincount(cells, minlength=grid.size) / self.n_catalogs, quantity, attrs)
+
+    def catalog(self, index: int) -> Catalog:
+        """One of the simulated catalogs, counted from 0."""
+        if not -self.n_catalogs <= whole_number("index", index, -self.n_catalogs, SimulationError) < self.n_catalogs:
+            raise SimulationError(f"There is no catalog {index}: they run from 0 to {self.n_catalogs - 1}.")
+        rows, places = slice(self.offsets[:-1][index], self.offsets[1:][index]), {}
+        if self.places is not None:
+            axes = ("x", "y") if self.study.projection.name == "identity" else ("longitude", "latitude")
+            places = dict(zip(axes, self.places[rows].T, strict=True))
+        return Catalog.from_arrays(
+            self.study.to_time(self.t_start + self.elapsed[rows]), self.magnitude[rows], **places
+        )
+
+    def to_csep(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        min_magnitude: float | None = None,
+        depth: float | None = None,
+        origin: Any = None,
+    ) -> None:
+        """Write a file for `csep.load_catalog_forecast`, with a line for every empty catalog too.
+
+        Parameters
+        ----------
+        min_magnitude : leave smaller events out.
+        depth : in km, of every event, since the model has none. By default the median of the study's, or 0.
+        origin : for a catalog in days, the date of its day 0.
+        """
+        write_csep(self, path, self._rows(min_magnitude, None), depth, origin)
+
+    def _limits(self, min_magnitude: float | None, days: float | None) -> tuple[float, float]:
+        least = self.min_magnitude if min_magnitude is None else min_magnitude
+        least = finite_number("min_magnitude", least, SimulationError)
+        days = self.days if days is None else positive("days", days, SimulationError)
+        if least < self.min_magnitude - TOLERANCE:
+            raise SimulationError(
+                f"The forecast has no events below magnitude {self.min_magnitude:g}, so it cannot count from "
+                f"{least:g}. Raise min_magnitude, or forecast from a lower one."
+            )
+        if days > self.days * (1 + 1e-12):
+            raise SimulationError(f"The forecast covers {self.days:g} days, not {days:g}. Make a longer one.")
+        return least, days
+
+    def _rows(self, min_magnitude: float | None, days: float | None) -> Integers:
+        least, days = self._limits(min_magnitude, days)
+        if least > self.max_magnitude:
+            warn(f"Magnitudes are capped at {self.max_magnitude:g}, so none reaches {least:g}. Raise max_magnitude.")
+        return np.flatnonzero((self.magnitude >= least - TOLERANCE) & (self.elapsed <= days))
+
+    def _lines(self) -> list[str]:
+        return [
+            f"Forecast for {self.days:g} days from {shown(self.start)}: {self.n_catalogs:,} catalogs, "
+            f"M {self.min_magnitude:g} to {self.max_magnitude:g}",
+            self.source,
+            *(f"DOUBT: {doubt}" for doubt in self.doubts),
+        ]
+
+    def __repr__(self) -> str:
+        headline, *remarks = self._lines()
+        return "\n".join([headline, self.summary().to_string(float_format="{:.4g}".format), *remarks])
+
+    def _repr_html_(self) -> str:
+        headline, *remarks = map(html.escape, self._lines())
+        table = self.summary().to_html(float_format="{:.4g}".format)
+        return f"<b>{headline}</b>{table}" + "".join(f"<p>{remark}</p>" for remark in remarks)

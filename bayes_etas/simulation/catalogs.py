@@ -1,0 +1,208 @@
+"""`simulate`: a catalog from a model or a fit."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..catalog.events import Catalog
+from ..catalog.magnitudes import TOLERANCE
+from ..catalog.region import Region
+from ..catalog.study import Study
+from ..catalog.values import finite_array
+from ..checks import one_of, positive, seed_of, whole_number
+from ..errors import SimulationError, StudyError, warn
+from ..kernels.jit import Floats
+from ..model.declustering import shape_at
+from ..model.etas import ETAS, SpaceTimeETAS
+from ..model.magnitudes import GutenbergRichter
+from ..model.parameters import Params
+from ..model.shapes import Shape
+from .branching import MAX_EVENTS, NO_EVENTS, Branching, Events, Family, kept_within, with_beta
+from .given import as_catalog, capped, day_of, empty_study, events_in, is_dated
+
+_MOST_DATED_DAYS = 3e7  # microseconds overflow at 1e8
+
+
+def simulate(
+    model: Any,
+    params: Params | None = None,
+    *,
+    like: Study | None = None,
+    days: float | None = None,
+    start: Any = None,
+    m0: float | None = None,
+    delta_m: float | None = None,
+    region: Region | None = None,
+    history: Catalog | Study | bool = True,
+    background_events: Catalog | None = None,
+    magnitudes: str | ArrayLike | None = None,
+    max_magnitude: float | None = None,
+    keep_outside: bool = False,
+    max_events: int = MAX_EVENTS,
+    random_seed: int | np.random.Generator | None = None,
+) -> Catalog:
+    """Simulate a catalog: background events, their aftershocks, and theirs in turn.
+
+    Parameters
+    ----------
+    model, params : a model and its parameter values. Or a fit, whose point estimate, background and study are
+        used; `params` then changes some values. If beta is absent, it is estimated from `like`.
+    like : the study whose period, region, threshold and magnitude bins are copied. A kernel or mixture
+        background is estimated from its events.
+    days, start : the period, in place of that of `like`. Without `like`, `start` is a date or a number, by
+        default the end of `history`, or else day 0.
+    m0, delta_m, region : without `like`, the least magnitude, the width of the bins (by default none) and, for
+        a space-time model, the region.
+    history : a catalog or study whose events of at least m0, up to the start, trigger. By default the events of
+        `like` before the start; False for none.
+    background_events : a catalog to take in place of simulated background events. mu is then unused.
+    magnitudes : "resample" to draw them from the targets of `like`, or an array to draw from. By default they
+        follow the Gutenberg-Richter law.
+    max_magnitude : the cap on that law. By default the model's; failing that, with `like`, 8 or half a unit above
+        its largest event, and without `like`, none.
+    keep_outside : keep the aftershocks that fall outside the region, and let them trigger.
+    max_events : SimulationError is raised rather than go beyond this number.
+
+    Returns
+    -------
+    A catalog, the history included, with three more columns: `parent`, a row number in it or -1 for none;
+    `generation`, 0 for events with no parent; and `simulated`, False for the events that were given.
+    """
+    model, params, like = _unpacked(model, params, like)
+    rng, max_events = (
+        np.random.default_rng(seed_of(random_seed)),
+        whole_number("max_events", max_events, 1, SimulationError),
+    )
+    unused = {} if background_events is None or "mu" in model.fixed else {"mu": 0.0}
+    params = model.checked(unused | model._by_name("params", params))
+    if like is None:
+        frame, first = _frame(model, days, start, m0, delta_m, region, history)
+    elif m0 is not None or delta_m is not None or region is not None:
+        raise SimulationError("like= sets m0, delta_m and the region. To change them, pass like=study.replace(...).")
+    else:
+        frame, first = like, like.t_start if start is None else day_of("start", start, like)
+    last = frame.t_end if days is None else first + positive("days", days, SimulationError)
+    if last <= first:
+        raise SimulationError("start is not before the end of the study. Give days= as well.")
+    if is_dated(frame) and last > _MOST_DATED_DAYS:
+        raise SimulationError(f"{last:g} days are too many for dates. Shorten the period, or use times in days.")
+
+    law = _magnitudes(model, frame, like, magnitudes, max_magnitude)
+    if isinstance(law, GutenbergRichter) and "beta" not in params:
+        if like is None:
+            raise SimulationError("Add beta to the parameters: it is the b-value times ln 10, so 2.3 for b = 1.")
+        params = with_beta(params, like)
+    process = Branching(model, params, frame.m0, law, first, last, kept_within(model, frame, keep_outside), max_events)
+    if background_events is None:
+        ancestors = process.background_events(_shape(model, params, frame, like), rng)
+    else:
+        ancestors = _given_background(background_events, frame, process)
+    past = _past(history, frame, process, inclusive=start is not None)
+    family = process.family(ancestors, rng, past)
+    n_given = len(past.t) + (0 if background_events is None else len(ancestors.t))
+    return _to_catalog(family, np.arange(len(family.parent)) >= n_given, frame, model, keep_outside)
+
+
+def _unpacked(model: Any, params: Params | None, like: Study | None) -> tuple[ETAS, Params, Study | None]:
+    if like is not None and not isinstance(like, Study):
+        raise StudyError(f"like must be a study, not a {type(like).__name__}. Make one with catalog.study(m0=...).")
+    if isinstance(model, ETAS):
+        if params is None:
+            raise SimulationError(f"Give the parameters after the model, as a dict of {', '.join(model.parameters)}.")
+        return model, params, like
+    if not isinstance(getattr(model, "model", None), ETAS):
+        raise SimulationError(f"Give a model, such as be.TemporalETAS(), or a fit first; got {model!r}.")
+    fit = model
+    model = fit.model if fit.background is None else fit.model.replace(background=fit.background)
+    return model, fit.params | model._by_name("params", params), fit._like(like)
+
+
+def _frame(model: ETAS, days: Any, start: Any, m0: Any, delta_m: Any, region: Any, history: Any) -> tuple[Study, float]:
+    """The study that stands in for `like`, and the first day."""
+    if days is None:
+        raise SimulationError("Give like= a study, or days= and m0=.")
+    if isinstance(model, SpaceTimeETAS) and region is None:
+        raise SimulationError("A space-time model needs region=be.Region.box(...), or like= a study.")
+    if not isinstance(model, SpaceTimeETAS) and region is not None:
+        raise SimulationError("A temporal model has no places. Leave region out, or use be.SpaceTimeETAS.")
+    if start is None and isinstance(history, Study):
+        start = history.end
+    elif start is None and isinstance(history, Catalog) and len(history):
+        start = history.events["time"].iloc[-1]
+    return empty_study(m0, delta_m, 0.0 if start is None else start, region), 0.0
+
+
+def _magnitudes(
+    model: ETAS, frame: Study, like: Study | None, magnitudes: Any, max_magnitude: float | None
+) -> GutenbergRichter | Floats:
+    if magnitudes is None:
+        if like is not None and max_magnitude is None:
+            return model.magnitudes(like)
+        cap = math.inf if model.max_magnitude is None else model.max_magnitude
+        return capped(GutenbergRichter.of(frame, cap), max_magnitude)
+    if max_magnitude is not None:
+        raise SimulationError("max_magnitude caps the Gutenberg-Richter law. Leave it out when resampling.")
+    if isinstance(magnitudes, str):
+        one_of("magnitudes", magnitudes, ["resample"], SimulationError)
+        magnitudes = frame.magnitude[frame.is_target]
+    pool = finite_array("magnitudes", magnitudes, SimulationError)
+    if not pool.size:
+        raise SimulationError("There are no magnitudes to resample. Give like= a study, or magnitudes= an array.")
+    if pool.min() < frame.m0 - TOLERANCE:
+        raise SimulationError(f"magnitudes go down to {pool.min():g}, below m0={frame.m0:g}. Remove the smaller ones.")
+    return pool
+
+
+def _shape(model: ETAS, params: Params, frame: Study, like: Study | None) -> Shape | None:
+    if like is None and isinstance(model, SpaceTimeETAS) and model.background.adapts:
+        raise SimulationError(
+            "The model's background is estimated from events, and there are none. Give like= a study, or give the "
+            "model background=be.UniformBackground(), be.FunctionBackground(...) or be.GridBackground(...)."
+        )
+    return shape_at(model, frame, params)
+
+
+def _given_background(given: Any, frame: Study, process: Branching) -> Events:
+    catalog = as_catalog("background_events", given)
+    events = events_in("background_events", catalog, frame, process.model)
+    events = events.take((events.t >= process.start) & (events.t <= process.end))
+    if left_out := len(catalog) - len(events.t):
+        warn(
+            f"{left_out:,} of {len(catalog):,} background_events are below m0 or outside the period, and are left out."
+        )
+    return events
+
+
+def _past(history: Any, frame: Study, process: Branching, inclusive: bool) -> Events:
+    if history is False or history is None:
+        return NO_EVENTS
+    if history is True:
+        # An event at the very start of a study is a target, and is simulated afresh.
+        before = frame.t <= process.start if inclusive else frame.t < process.start
+        return Events.in_study(frame, process.model).take(before)
+    catalog = as_catalog("history", history)
+    events = events_in("history", catalog, frame, process.model)
+    events = events.take(events.t <= process.start)
+    if len(catalog) and not len(events.t):
+        warn("No event of the history is of at least m0 and before the start, so it triggers nothing.")
+    return events
+
+
+def _to_catalog(family: Family, simulated: np.ndarray, frame: Study, model: ETAS, keep_outside: bool) -> Catalog:
+    keep, places = np.ones(len(simulated), dtype=bool), {}
+    if isinstance(model, SpaceTimeETAS) and frame.region is not None:
+        east, north = frame.projection.inverse(family.events.x, family.events.y)
+        places = {"longitude": east, "latitude": north} if frame.region.geographic else {"x": east, "y": north}
+        if frame.region.geographic and not keep_outside:
+            # The map's straight edges stray a little beyond the region's curved ones.
+            keep = ~simulated | frame.region.contains(east, north)
+            while (orphans := keep & ~keep[family.parent] & (family.parent >= 0)).any():
+                keep &= ~orphans
+    rows = np.flatnonzero(keep)
+    rows = rows[np.argsort(family.events.t[rows], kind="stable")]
+    events, parent, generation = family.take(rows)
+    columns = {name: values[rows] for name, values in places.items()}
+    columns |= {"parent": parent, "generation": generation, "simulated": simulated[rows]}
+    return Catalog.from_arrays(frame.to_time(events.t), events.magnitude, **columns)

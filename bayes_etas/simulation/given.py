@@ -1,0 +1,82 @@
+"""A user's catalogs, periods and magnitudes in the terms of a study."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..catalog.clock import moment
+from ..catalog.events import Catalog
+from ..catalog.magnitudes import TOLERANCE, binned, grid_anchor
+from ..catalog.region import Region
+from ..catalog.study import Study
+from ..catalog.values import finite_number
+from ..checks import number
+from ..errors import SimulationError
+from ..model.etas import ETAS, SpaceTimeETAS
+from ..model.magnitudes import GutenbergRichter
+from .branching import Events
+
+
+def as_catalog(name: str, events: Any) -> Catalog:
+    if isinstance(events, Study):
+        return Catalog(events.events)
+    if not isinstance(events, Catalog):
+        raise SimulationError(
+            f"{name} must be a Catalog or a Study, not a {type(events).__name__}. "
+            "Make one with be.read_catalog or be.Catalog.from_arrays."
+        )
+    return events
+
+
+def is_dated(study: Study) -> bool:
+    return isinstance(study.history_start, pd.Timestamp)
+
+
+def day_of(name: str, when: Any, study: Study) -> float:
+    return float(study.to_days(moment(name, when, is_dated(study), SimulationError)))
+
+
+def events_in(name: str, catalog: Catalog, like: Study, model: ETAS) -> Events:
+    """A catalog's events of at least m0, in the study's days, map and magnitude bins."""
+    table = catalog.events
+    if len(table) and catalog._dated != is_dated(like):
+        has, needed = ("dates", "days") if catalog._dated else ("days", "dates")
+        raise SimulationError(f"The times in {name} are {has}, and the other times are {needed}. Use one kind.")
+    magnitude = table["magnitude"].to_numpy()
+    if like.delta_m and grid_anchor(magnitude[magnitude >= like.m0 - TOLERANCE], like.delta_m) is None:
+        magnitude = binned(magnitude, like.delta_m)
+    places: tuple = ()
+    if isinstance(model, SpaceTimeETAS) and len(table):
+        axes = ["x", "y"] if like.projection.name == "identity" else ["longitude", "latitude"]
+        if axes[0] not in table:
+            raise SimulationError(f"A space-time model needs places in {name}, as {axes[0]} and {axes[1]}.")
+        places = like.projection.forward(table[axes[0]], table[axes[1]])
+    t = like.to_days(table["time"]) if len(table) else np.empty(0)
+    return Events.of(t, magnitude, *places).take(magnitude >= like.m0 - TOLERANCE)
+
+
+def capped(law: GutenbergRichter, max_magnitude: float | None) -> GutenbergRichter:
+    cap = law.cap if max_magnitude is None else number("max_magnitude", max_magnitude, SimulationError)
+    if cap <= law.first:
+        raise SimulationError(f"max_magnitude is {cap:g}, and must be above the least magnitude, {law.first:g}.")
+    return replace(law, cap=cap)
+
+
+def empty_study(m0: float | None, delta_m: float | None, origin: Any, region: Region | None) -> Study:
+    """A study with no events, for its threshold, map and origin of time."""
+    if m0 is None:
+        raise SimulationError("Give m0=, the least magnitude, or like= a study.")
+    m0, place = finite_number("m0", m0, SimulationError), {}
+    if region is not None:
+        if not isinstance(region, Region):
+            raise SimulationError(f"region must be be.Region.box(...) or be.Region.polygon(...), not {region!r}.")
+        inner = region.to_shapely().representative_point()
+        place = dict(zip(("longitude", "latitude") if region.geographic else "xy", ([inner.x], [inner.y]), strict=True))
+    origin = moment("start", origin, not isinstance(origin, int | float | np.number), SimulationError)
+    end = math.nextafter(origin, math.inf) if isinstance(origin, float) else origin + pd.Timedelta(days=1)
+    # A study is cut from a catalog, and needs one target.
+    study = Catalog.from_arrays([origin], [m0], **place).study(m0, end=end, region=region, delta_m=delta_m or 0.0)
+    return study.with_events(*np.empty((4 if place else 2, 0)))
