@@ -1,3 +1,4 @@
+from . import plot as plot
 from .analysis.compare import compare as compare
 from .analysis.compare import compare_background as compare_background
 from .analysis.compare import compare_parameters as compare_parameters

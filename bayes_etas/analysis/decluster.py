@@ -80,10 +80,9 @@ def declustered_catalogs(
     rng, events, source = np.random.default_rng(seed_of(random_seed)), study.events, study.catalog
     needed = n_catalogs * float(events.memory_usage().sum())
     require_memory(needed, f"A list of {n_catalogs:,} catalogs", "Ask for fewer at a time.", FitError)
-    ensemble = Ensemble(fit, None)
-    picks, repeats = np.unique(rng.integers(ensemble.count, size=n_catalogs), return_counts=True)
+    picks, repeats = np.unique(rng.choice(fit.parameter_draws().index, n_catalogs), return_counts=True)
     catalogs = []
-    for (each, triggered), uses in zip(ensemble.with_triggered(only=picks), repeats, strict=True):
+    for (each, triggered), uses in zip(Ensemble(fit, None, rows=picks).with_triggered(), repeats, strict=True):
         chance = background_probability(each.background_at_events, triggered) * (study.is_target | (not targets_only))
         for _ in range(uses):
             catalogs.append(Catalog(events[rng.random(len(chance)) < chance], source.name, source.credit))

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..compat import groups_of, quiet_import
+from ..compat import groups_of
+from ..inference.posterior import LEAST_ESS, MOST_R_HAT, Posterior, sampling_doubts
 from ..inference.results import Result, require_result
 from .ensemble import Bands, Ensemble
 from .residuals import transformed_times
 
-_GOOD_RHAT, _BAD_RHAT = 1.01, 1.05
-_GOOD_ESS, _BAD_ESS = 400, 100
+_BAD_R_HAT, _BAD_ESS = 1.05, 100
 _BAD_DIVERGENT_SHARE = 0.01
 _DOUBTFUL_PVALUE, _BAD_PVALUE = 0.01, 0.001
 _BAD_DISTANCE = 0.03
@@ -24,6 +24,7 @@ _DOUBTFUL_SUPERCRITICAL, _BAD_SUPERCRITICAL = 0.05, 0.5
 # A posterior this wide, measured in its prior's quantiles and against the prior's own width, has learnt little.
 _PRIOR_WIDTH_KEPT = 0.75
 _PRIOR_TAIL = 0.002
+_PRESSED_WITHIN = 1.5  # standard deviations of an end; a half-normal is 1.3 from its own, and a uniform 1.7
 _LEVELS = (np.arange(2000) + 0.5) / 2000
 
 
@@ -86,7 +87,7 @@ def diagnose(fit: Result, *, draws: int | None = None) -> Diagnosis:
     """
     require_result(fit)
     findings = [_estimator(fit)]
-    if _is_posterior(fit):
+    if isinstance(fit, Posterior):
         findings += [*_chains(fit), *_divergences(fit), *_priors(fit)]
     findings += [*_branching(fit), *_residuals(fit, draws)]
     table = pd.DataFrame(findings).set_index("check")
@@ -94,54 +95,42 @@ def diagnose(fit: Result, *, draws: int | None = None) -> Diagnosis:
     return Diagnosis(table)
 
 
-def _is_posterior(fit: Result) -> bool:
-    return type(fit).__name__ == "Posterior"
-
-
 def _grade(caution: object, problem: object) -> str:
     return "problem" if problem else "caution" if caution else "ok"
 
 
 def _estimator(fit: Result) -> Finding:
-    status = _grade(fit.doubts, not getattr(fit, "converged", True))
-    return Finding("estimator", status, len(fit.doubts), " ".join(fit.doubts) or "It raised no doubts.", "")
+    checked_below = sampling_doubts(fit.convergence, fit.n_divergences) if isinstance(fit, Posterior) else []
+    doubts = [doubt for doubt in fit.doubts if doubt not in checked_below]
+    finding = " ".join(doubts) or f"It raised no {'other ' * bool(checked_below)}doubts."
+    return Finding("estimator", _grade(doubts, not getattr(fit, "converged", True)), len(doubts), finding, "")
 
 
-def _chains(fit: Result) -> Iterator[Finding]:
-    arviz, posterior = quiet_import("arviz"), groups_of(fit.idata)["posterior"][fit.estimated]
-    if posterior.sizes["draw"] < 4:
-        yield Finding("ESS", "problem", math.nan, "There are too few draws to judge.", "Sample with draws=1000.")
+def _chains(fit: Posterior) -> Iterator[Finding]:
+    table = fit.convergence.drop(["branching_ratio", "b_value"], errors="ignore")
+    if table.isna().to_numpy().any():
+        finding = "The draws are too few to judge, or a chain never moved."
+        yield Finding("ESS", "problem", math.nan, finding, "Raise draws= and tune=.")
         return
-
-    def worst(statistic: str, sign: int, **options: str) -> tuple[float, str]:
-        with np.errstate(all="ignore"):
-            values = {
-                name: float(getattr(arviz, statistic)(each.values, **options)) for name, each in posterior.items()
-            }
-        # A parameter that never moved has no statistic, which is the worst case.
-        name = max(values, key=lambda name: math.inf if math.isnan(values[name]) else sign * values[name])
-        return values[name], str(name)
-
-    if posterior.sizes["chain"] == 1:
-        yield Finding("R-hat", "caution", math.nan, "One chain has nothing to be checked against.", "Use chains=4.")
-    else:
-        value, name = worst("rhat", 1)
-        status = _grade(value > _GOOD_RHAT, not value <= _BAD_RHAT)
-        finding = f"The chains {'agree' if status == 'ok' else 'disagree'}: the largest R-hat is {value:.3f} ({name})."
-        advice = f"Raise tune= and draws=. If it stays above {_GOOD_RHAT}, fix {name} or give it a narrower prior."
-        yield Finding("R-hat", status, value, finding, advice)
-    value, name = min(worst("ess", -1, method="bulk"), worst("ess", -1, method="tail", prob=(0.05, 0.95)))  # type: ignore[arg-type]
+    name, value = table["r_hat"].idxmax(), table["r_hat"].max()
+    status = _grade(value > MOST_R_HAT, value > _BAD_R_HAT)
+    parts = "chains" if groups_of(fit.idata)["posterior"].sizes["chain"] > 1 else "halves of the one chain"
+    finding = f"The {parts} {'agree' if status == 'ok' else 'disagree'}: the largest R-hat is {value:.3f} ({name})."
+    advice = f"Raise tune= and draws=. If it stays above {MOST_R_HAT}, fix {name} or give it a narrower prior."
+    yield Finding("R-hat", status, value, finding, advice)
+    sizes = table[["ess_bulk", "ess_tail"]].min(axis=1)
+    name, value = sizes.idxmin(), sizes.min()
     finding = f"The least effective sample size, in the bulk or the tails, is {value:,.0f} ({name})."
-    advice = f"Intervals need about {_GOOD_ESS}. Raise draws=."
-    yield Finding("ESS", _grade(value < _GOOD_ESS, not value >= _BAD_ESS), value, finding, advice)
+    advice = f"Intervals need about {LEAST_ESS}. Raise draws=."
+    yield Finding("ESS", _grade(value < LEAST_ESS, value < _BAD_ESS), value, finding, advice)
 
 
-def _divergences(fit: Result) -> Iterator[Finding]:
-    if "diverging" in (statistics := groups_of(fit.idata).get("sample_stats", {})):
-        count, total = int(statistics["diverging"].sum()), statistics["diverging"].size
-        advice = "Part of the posterior may be missed. Raise target_accept= to 0.95, or narrow the widest priors."
+def _divergences(fit: Posterior) -> Iterator[Finding]:
+    if fit.method == "nuts":
+        count, total = fit.n_divergences, len(fit.parameter_draws())
+        advice = "Part of the posterior may be missed. Raise target_accept= towards 1, or narrow the widest priors."
         status = _grade(count, count > _BAD_DIVERGENT_SHARE * total)
-        yield Finding("divergences", status, count, f"{count:,} of {total:,} transitions diverged.", advice)
+        yield Finding("divergences", status, count, f"{count:,} of {total:,} draws diverged.", advice)
 
 
 def _priors(fit: Result) -> Iterator[Finding]:
@@ -161,10 +150,10 @@ def _priors(fit: Result) -> Iterator[Finding]:
     priors = fit.model.priors_for(fit.study)
     for name in [name for name in tails if priors[name].distribution == "Uniform"]:
         ends = [end for end in priors[name].support if end > fit.model.parameters[name].lower]
-        if not any(abs(draws[name].mean() - end) < 1.5 * draws[name].std() for end in ends):
-            tails[name] = 0.5
+        pressed = any(abs(draws[name].mean() - end) < _PRESSED_WITHIN * draws[name].std() for end in ends)
+        tails[name] = 0.0 if pressed else 0.5
     names = ", ".join(name for name, tail in tails.items() if tail < _PRIOR_TAIL)
-    finding = f"The posterior of {names} is in a far tail of the prior." if names else "Priors and data agree."
+    finding = f"The posterior of {names} is at the edge of the prior." if names else "Priors and data agree."
     advice = "Check the prior's units, or widen it with priors=, and see whether the result moves."
     yield Finding("prior conflict", _grade(names, False), min(tails.values()), finding, advice)
 

@@ -1,7 +1,7 @@
 """A fit's intensity at each of as many draws as the job can afford, and summaries over them."""
 
 import weakref
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..catalog.study import Study
 from ..checks import probability, require_memory, whole_number
 from ..errors import FitError
 from ..inference.results import Result, require_result
-from ..kernels.jit import Floats
+from ..kernels.jit import Floats, Integers
 from ..model.anchored import AnchoredLikelihood
 from ..model.etas import SpaceTimeETAS
 from ..model.intensity import Intensity
@@ -22,48 +22,51 @@ _BUDGET = 1e9
 _LEAST_DRAWS, _MOST_DRAWS = 20, 200
 WORK_AN_EVENT = 400  # of the sums in time, and of the masses in the region
 _PASSES_TO_ANCHOR = 14
+_MOST_STRAIN = 0.6  # a draw further from the anchor is summed exactly
 
 _anchored: "weakref.WeakKeyDictionary[Result, AnchoredLikelihood]" = weakref.WeakKeyDictionary()
 
 
 class Ensemble:
-    """The intensities after a study's events. By default there are fewer, the more `work` each one takes."""
+    """The intensities after a study's events.
 
-    def __init__(self, fit: Result, draws: int | None, study: Study | None = None, work: float = 0.0) -> None:
+    They are at a number of the fit's `draws`, or at the `rows` of its `parameter_draws()`. By default there are
+    fewer, the more `work` each one takes.
+    """
+
+    def __init__(
+        self, fit: Result, draws: int | None, study: Study | None = None, work: float = 0, rows: Integers | None = None
+    ) -> None:
         require_result(fit)
         self.fit, self.study = fit, fit.intensity(study).study
         if draws is None:
             work += WORK_AN_EVENT * max(self.study.n_events, 1)
             draws = int(np.clip(_BUDGET / work, _LEAST_DRAWS, _MOST_DRAWS))
-        self.count = len(fit.parameter_draws(whole_number("draws", draws, 1, FitError)))
+        if rows is not None:
+            self._draws = fit.parameter_draws().loc[rows]
+        else:
+            self._draws = fit.parameter_draws(whole_number("draws", draws, 1, FitError))
+        self.count = len(self._draws)
 
     def __iter__(self) -> Iterator[Intensity]:
-        waiting = self.fit.intensities(self.count, self.study)[::-1]
-        while waiting:  # each caches arrays, so none is kept once it has been used
-            yield waiting.pop()
+        # One at a time, because each caches arrays as long as the catalog.
+        for row, params in self._draws.to_dict("index").items():
+            yield Intensity(self.fit.model, self.study, params, self.fit.background_of(row))
 
     def reserve(self, values_a_draw: float, job: str, remedy: str = "Pass a smaller draws=.") -> None:
         # Stacking the draws and taking quantiles each make a copy.
         require_memory(24 * self.count * values_a_draw, f"{job} at {self.count:,} draws", remedy, FitError)
 
-    def with_triggered(
-        self, targets_only: bool = False, only: Collection[int] | None = None
-    ) -> Iterator[tuple[Intensity, Floats]]:
-        """Each intensity, or `only` those at some positions, with its triggered rate at the events.
-
-        The rates come from the anchored sums where the exact ones would be slow.
-        """
-        positions = range(self.count) if only is None else only
+    def with_triggered(self, targets_only: bool = False) -> Iterator[tuple[Intensity, Floats]]:
+        """Each intensity with its triggered rate at the events, from the anchored sums where exact ones are slow."""
         study, spatial = self.study, isinstance(self.fit.model, SpaceTimeETAS)
         rows = np.flatnonzero(study.is_target) if targets_only else slice(None)
         every_pair = study.n_events**2 / 2
-        pairs = len(positions) * (prepared(study).n_pairs if targets_only else every_pair)
+        pairs = self.count * (prepared(study).n_pairs if targets_only else every_pair)
         anchor = spatial and self.fit.params["A"] and pairs > max(_BUDGET, _PASSES_TO_ANCHOR * every_pair)
         fast = self._anchor() if anchor else None
-        for position, each in enumerate(self):
-            if position not in positions:
-                continue
-            if fast is not None:
+        for each in self:
+            if fast is not None and fast.strain(each.params) < _MOST_STRAIN:
                 yield each, fast.triggered_at_events(each.params)[rows]
             elif spatial and targets_only:
                 yield each, each.triggered_at(study.t[rows], study.x[rows], study.y[rows])

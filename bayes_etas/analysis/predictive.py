@@ -1,0 +1,221 @@
+"""ArviZ groups made on request: prior and posterior predictive checks, and the pointwise log-likelihood."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from ..catalog.study import Study
+from ..checks import require_memory, seed_of, whole_number
+from ..compat import groups_of, make_idata
+from ..errors import FitError, FitWarning, SimulationError, warn
+from ..inference.results import SHARES, Result, draws_dataset, require_result
+from ..model.backgrounds import MixtureBackground
+from ..model.declustering import first_shape
+from ..model.etas import ETAS, SpaceTimeETAS, require_model_and_study
+from ..model.intensity import Intensity
+from ..model.pointwise import pointwise_log_likelihood
+from ..model.shapes import SmoothShape
+from ..simulation.branching import simulate_study
+from .axes import TimeBins
+from .ensemble import Ensemble
+
+_DRAWS = ("chain", "draw")
+_EVENTS_TO_SIMULATE = 1_000_000  # sets the default number of catalogs
+_LEAST_CATALOGS, _MOST_CATALOGS = 40, 400
+_ROOM, _LEAST_ROOM = 20, 20_000  # by default a catalog may be this many times the study's size, or this large
+
+
+def posterior_predictive(
+    fit: Result,
+    *,
+    draws: int | None = None,
+    bins: int = 50,
+    max_events: int | None = None,
+    random_seed: int | None = None,
+) -> Any:
+    """Simulate the study period afresh at the fit's draws, and set each catalog's statistics against the real ones.
+
+    Parameters
+    ----------
+    draws : the number of catalogs; by default 40 to 400, fewer for a larger study. Every chain gives as many. A
+        point estimate is used for them all.
+    bins : the number of equal bins of time in `counts`.
+    max_events : the size at which a simulation is given up; by default 20 times the study's, and at least 20,000.
+
+    Returns
+    -------
+    A new ArviZ container: the fit's groups at the draws used, and these:
+
+    - `posterior_predictive` and `observed_data`, with statistics of the targets: `n_events`; `counts` in each
+      `bin`; `dispersion`, the variance of those over their mean; `median_wait` in days; `largest_magnitude`;
+      and, for a space-time model, `median_neighbour_distance`. A scalar's attrs["p_value"] is the share of the
+      catalogs with a larger value than the observed one, a tie counting half.
+    - `predictive_stats`, with whether each draw is `supercritical` and whether its simulation `overflowed`. One
+      that did has NaN for its statistics, and counts as larger in the p-value of `n_events`. The attrs
+      `n_supercritical` and `n_overflowed` count them.
+    """
+    require_result(fit)
+    count, study = _count(draws, fit.study), fit.study
+    if fit.has_draws:
+        groups, ensemble = _thinned(fit, count)
+        coords, intensities = {name: groups["posterior"][name].values for name in _DRAWS}, list(ensemble)
+    else:
+        groups, coords, intensities = {}, {"chain": [0], "draw": np.arange(count)}, [fit.intensity()] * count
+    rng = np.random.default_rng(seed := seed_of(random_seed))
+    checks = _simulate("posterior_predictive", intensities, coords, TimeBins(study, bins), max_events, rng, seed)
+    if overflowed := checks["predictive_stats"].attrs["n_overflowed"]:
+        warn(
+            f"{overflowed:,} of {len(intensities):,} simulated catalogs outgrew max_events and have no statistics. "
+            "Raise it, or see be.diagnose for whether the fit is supercritical.",
+            FitWarning,
+        )
+    checks["observed_data"] = checks["observed_data"].assign(groups.get("observed_data", {}))
+    return make_idata(groups | checks)
+
+
+def prior_predictive(
+    model: ETAS,
+    study: Study,
+    *,
+    draws: int | None = None,
+    bins: int = 50,
+    max_events: int | None = None,
+    random_seed: int | None = None,
+) -> Any:
+    """Simulate the study period at draws from the model's priors, which must be proper.
+
+    The arguments and the result are those of `posterior_predictive`, with the groups `prior` and
+    `prior_predictive`. Wide priors give many supercritical draws, which are counted and raise no warning. A kernel
+    background has the shape that it would have if every event were background.
+    """
+    require_model_and_study(model, study)
+    count, rng = _count(draws, study), np.random.default_rng(seed := seed_of(random_seed))
+    priors, shape = model.priors_for(study), first_shape(model, study)
+    drawn = {name: prior.quantile(rng.random(count), model.parameters[name].lower) for name, prior in priors.items()}
+    # A very diffuse prior rounds to the end of the range, where the model is not defined.
+    drawn = {name: np.maximum(each, _just_above(model.parameters[name].lower)) for name, each in drawn.items()}
+    params = [model.checked({name: each[k] for name, each in drawn.items()}) for k in range(count)]
+    shapes = [shape] * count
+    if isinstance(model, SpaceTimeETAS) and isinstance(model.background, MixtureBackground):
+        assert isinstance(shape, SmoothShape)
+        drawn[SHARES] = rng.dirichlet(np.full(len(shape.shares), model.background.concentration), count)
+        shapes = [shape.with_shares(each) for each in drawn[SHARES]]
+    with np.errstate(over="ignore"):
+        prior = draws_dataset(model, study, {name: each[None] for name, each in drawn.items()}, "prior")
+    intensities = [Intensity(model, study, *each) for each in zip(params, shapes, strict=True)]
+    coords = {name: prior[name].values for name in _DRAWS}
+    checks = _simulate("prior_predictive", intensities, coords, TimeBins(study, bins), max_events, rng, seed)
+    return make_idata({"prior": prior} | checks)
+
+
+def with_log_likelihood(fit: Result, *, draws: int | None = None) -> Any:
+    """A new ArviZ container with a `log_likelihood` group, on which `az.loo` and `az.compare` run.
+
+    The group's variable, `time`, has a term for each target: its log rate, less the rate's integral since the
+    target before. The terms add up to the log-likelihood. `draws` thins every group; by default all are kept.
+    Leave-one-out flatters a self-exciting model: prefer `be.compare` on later events.
+    """
+    require_result(fit)
+    if not fit.has_draws:
+        raise FitError("A point estimate has no draws to cross-validate. Use be.sample, or be.compare for its AIC.")
+    groups, ensemble = _thinned(fit, None if draws is None else whole_number("draws", draws, 1, FitError))
+    ensemble.reserve(fit.study.n_target, f"The log-likelihood of {fit.study.n_target:,} events")
+    terms = np.array([pointwise_log_likelihood(*each) for each in ensemble.with_triggered(targets_only=True)])
+    coords = {name: groups["posterior"][name].values for name in _DRAWS}
+    values = terms.reshape(*map(len, coords.values()), -1)
+    coords["event"] = np.flatnonzero(fit.study.is_target)
+    return make_idata(groups | {"log_likelihood": xr.Dataset({"time": ((*_DRAWS, "event"), values)}, coords)})
+
+
+def _just_above(lower: float) -> float:
+    return lower if math.isinf(lower) else lower + max(1e-12 * lower, 1e-90)
+
+
+def _count(draws: int | None, study: Study) -> int:
+    if draws is None:
+        return int(np.clip(_EVENTS_TO_SIMULATE / max(study.n_events, 1), _LEAST_CATALOGS, _MOST_CATALOGS))
+    count = whole_number("draws", draws, 1, FitError)
+    require_memory(2000 * count, f"A check with {count:,} catalogs", "Pass a smaller draws=.", FitError)
+    return count
+
+
+def _thinned(fit: Result, count: int | None) -> tuple[dict[str, xr.Dataset], Ensemble]:
+    """Copies of the fit's groups at about `count` draws, as many from each chain, and the intensities there."""
+    groups = groups_of(fit.idata)
+    chains, length = (groups["posterior"].sizes[name] for name in _DRAWS)
+    each = length if count is None else min(math.ceil(count / chains), length)
+    kept = np.arange(each) * length // each
+    rows = (length * np.arange(chains)[:, None] + kept).ravel()
+    for name, group in groups.items():
+        sampled = group.sizes.get("draw") == length and not name.startswith(("warmup", "prior"))
+        groups[name] = (group.isel(draw=kept) if sampled else group).copy(deep=True)
+    return groups, Ensemble(fit, None, rows=rows)
+
+
+def _statistics(study: Study, bins: TimeBins, spatial: bool) -> dict[str, Any]:
+    targets = study.is_target
+    t = study.t[targets]
+    counts = bins.total(t)
+    values = {
+        "n_events": len(t),
+        "counts": counts,
+        "dispersion": counts.var() / counts.mean() if len(t) else math.nan,
+        "median_wait": np.median(np.diff(t)) if len(t) > 1 else math.nan,
+        "largest_magnitude": study.magnitude[targets].max() if len(t) else math.nan,
+    }
+    if spatial:
+        places = np.column_stack([study.x[targets], study.y[targets]])
+        values["median_neighbour_distance"] = (
+            np.median(KDTree(places).query(places, [2])[0]) if len(t) > 1 else math.nan
+        )
+    return values
+
+
+def _simulate(
+    group: str,
+    intensities: list[Intensity],
+    coords: dict[str, Any],
+    bins: TimeBins,
+    max_events: int | None,
+    rng: np.random.Generator,
+    seed: int,
+) -> dict[str, xr.Dataset]:
+    study, model, shape = bins.study, intensities[0].model, tuple(map(len, coords.values()))
+    limit = max(_ROOM * study.n_events, _LEAST_ROOM) if max_events is None else max_events
+    limit = whole_number("max_events", limit, 1, FitError)
+    needed = 200 * limit + 24 * bins.count * len(intensities)
+    require_memory(needed, "This check", "Lower max_events=, draws= or bins=.", FitError)
+    spatial = isinstance(model, SpaceTimeETAS)
+    observed = _statistics(study, bins, spatial)
+    simulated = {name: np.full((len(intensities), *np.shape(value)), np.nan) for name, value in observed.items()}
+    for k, (each, stream) in enumerate(zip(intensities, rng.spawn(len(intensities)), strict=True)):
+        try:
+            catalog, _ = simulate_study(model, each.params, study, each.background, stream, max_events=limit)
+        except SimulationError:
+            continue
+        for name, value in _statistics(catalog, bins, spatial).items():
+            simulated[name][k] = value
+    overflowed = np.isnan(simulated["n_events"])
+    with np.errstate(over="ignore"):
+        supercritical = np.array([model.branching_ratio(each.params, study) >= 1 for each in intensities])
+
+    units = {"median_wait": "days", "largest_magnitude": "magnitude", "median_neighbour_distance": study.unit}
+    along = {name: ("bin", *bins.coords[name][1:]) for name in ("time_from", "time_to")}
+    along["bin"] = ("bin", np.arange(bins.count))
+    predicted, seen = xr.Dataset(coords=coords | along), xr.Dataset(coords=along)
+    for name, values in simulated.items():
+        dims, attrs = ("bin",) * (values.ndim - 1), {"units": units.get(name, "events")}
+        seen[name] = dims, observed[name], attrs
+        if not dims:
+            ranked = np.where(overflowed, math.inf, values) if name == "n_events" else values
+            signs = np.sign(ranked - observed[name])
+            signs = signs[~np.isnan(signs)]
+            attrs = attrs | {"p_value": float(1 + signs.mean()) / 2 if len(signs) else math.nan}  # type: ignore[dict-item]
+        predicted[name] = (*_DRAWS, *dims), values.reshape(*shape, *values.shape[1:]), attrs
+    flags = {"supercritical": supercritical, "overflowed": overflowed}
+    attrs = {f"n_{name}": int(each.sum()) for name, each in flags.items()} | {"max_events": limit, "random_seed": seed}
+    stats = xr.Dataset({name: (_DRAWS, each.reshape(shape)) for name, each in flags.items()}, coords, attrs)
+    return {group: predicted, "observed_data": seen, "predictive_stats": stats}

@@ -1,0 +1,77 @@
+import dataclasses
+from functools import cache
+
+import numpy as np
+import pytest
+
+import bayes_etas as be
+from tests.analysis.fits import TEMPORAL, posterior_of, simulated, truth, values_of
+
+SHAPE = (4, 500)
+NOISE = np.random.default_rng(1).standard_normal(SHAPE)
+
+
+@cache
+def study():
+    return simulated(TEMPORAL, 0, days=1500.0)[0]
+
+
+def flagged(fit):
+    table = be.diagnose(fit, draws=10).table
+    return table[table["status"] != "ok"]
+
+
+def posterior(model=TEMPORAL, **options):
+    return posterior_of(model, study(), spread=0.02, shape=SHAPE, **options)
+
+
+def test_a_sound_posterior_passes_every_check():
+    found = be.diagnose(posterior())
+    assert found.ok and found.verdict == "Every check passed." and (found.table["advice"] == "").all()
+    assert {"R-hat", "ESS", "divergences", "prior dominance", "branching ratio", "residuals"} < set(found.table.index)
+
+
+@pytest.mark.parametrize(
+    ("options", "check", "status", "words"),
+    [
+        ({"alpha": 1.2 + 0.02 * (NOISE + np.arange(4)[:, None])}, "R-hat", "problem", "(alpha)"),
+        ({"alpha": 1.2 + 0.02 * np.repeat(NOISE[:, :50], 10, axis=1)}, "ESS", "caution", "(alpha)"),
+        ({"alpha": np.full(SHAPE, 1.2)}, "ESS", "problem", "never moved"),
+        ({"diverging": 3}, "divergences", "caution", "3 of 2,000"),
+        ({"diverging": 100}, "divergences", "problem", "target_accept"),
+        ({"beta": 2.3 * np.exp(0.45 * NOISE)}, "prior dominance", "caution", "of beta mostly"),
+        (
+            {"model": TEMPORAL.replace(priors={"p": be.Prior("Normal", mu=2, sigma=0.1)})},
+            "prior conflict",
+            "caution",
+            "of p",
+        ),
+        ({"centre": values_of(TEMPORAL, beta=1.0)}, "branching ratio", "problem", "supercritical in 100%"),
+        ({"centre": values_of(TEMPORAL, A=0.05, mu=0.6)}, "residuals", "problem", "depart from"),
+    ],
+)
+def test_each_fault_is_named_with_a_remedy(options, check, status, words):
+    row = flagged(posterior(**options)).loc[check]
+    assert row["status"] == status and row["advice"]
+    assert words in f"{row['finding']} {row['advice']}"
+
+
+def test_a_flat_prior_conflicts_only_where_the_draws_press_on_its_end():
+    wide, tight = ({"c": be.Prior("Uniform", lower=0, upper=upper)} for upper in (100, 0.01))
+    assert "prior conflict" not in flagged(posterior(TEMPORAL.replace(priors=wide))).index
+    pressed = posterior(TEMPORAL.replace(priors=tight), c=0.01 * (1 - 0.02 * np.abs(NOISE)))
+    assert "prior conflict" in flagged(pressed).index
+
+
+def test_a_change_of_rate_is_found():
+    whole = study()
+    kept = (whole.t > 750) | (np.arange(whole.n_events) % 3 == 0)
+    assert "rate changes" in flagged(truth(TEMPORAL, whole.with_events(whole.t[kept], whole.magnitude[kept]))).index
+
+
+def test_an_estimators_doubts_are_passed_on_and_escaped():
+    mle = be.fit_mle(TEMPORAL, study())
+    assert be.diagnose(mle).status == "ok" and "R-hat" not in be.diagnose(mle).table.index
+    found = be.diagnose(dataclasses.replace(mle, doubts=("A <flat> likelihood.",), converged=False))
+    assert not found.ok and "estimator" in found.verdict and "A <flat> likelihood." in str(found)
+    assert "<flat>" not in found._repr_html_()
