@@ -175,6 +175,8 @@ def bootstrap(
         records = _collect(job, draws, store, executor, progressbar)
     replicates = _table(fit, records)
     doubts, notes = _remarks(replicates, draws)
+    if scheme == "resampling" and "mu" in fit.estimated:
+        notes.append("Resampling hardly varies the number of background events, so the interval of mu is too narrow.")
     for doubt in doubts:
         warn(doubt, FitWarning)
     return Bootstrap(

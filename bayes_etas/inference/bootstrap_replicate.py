@@ -40,6 +40,11 @@ def has_kernel(fit: MLE) -> bool:
     return isinstance(fit.model, SpaceTimeETAS) and isinstance(fit.model.background, KernelBackground)
 
 
+def _rounded(value: float, origin: float) -> float:
+    """To more digits than a search finds. The last bits vary with the order in which a process loaded its kernels."""
+    return origin + float(f"{value - origin:.7e}")
+
+
 @dataclass(frozen=True, eq=False)
 class Replicator:
     """All that a worker needs, which leaves out the catalog. Without a `resampler` the scheme is parametric."""
@@ -128,12 +133,14 @@ class Replicator:
         # An estimate on a boundary is kept: leaving out the most extreme ones would narrow the intervals.
         if collapse(model, study, fit["params"]) or not (fit["converged"] or fit["at_boundary"]):
             raise FitError(fit["doubts"][0])
-        record = fit["params"] | {"loglik": fit["loglik"], "at_boundary": ", ".join(fit["at_boundary"])}
+        values = fit["params"] | {"loglik": fit["loglik"]}
         for package in OWN_MU:
             with contextlib.suppress(ModelError):  # the package has no such model
                 convention = Convention(package, model, study, fit["background"])
-                record[f"mu_{package}"] = convention.translations()["mu"].value(fit["params"])
-        return record
+                values[f"mu_{package}"] = convention.translations()["mu"].value(fit["params"])
+        lower = {name: max(each.lower, 0.0) for name, each in model.parameters.items()}
+        values |= {name: _rounded(values[name], lower.get(name, 0.0)) for name in values.keys() - model.fixed.keys()}
+        return values | {"at_boundary": ", ".join(fit["at_boundary"])}
 
     def _model_for(self, study: Study) -> ETAS:
         """Where each observed event was given a bandwidth, a simulated one takes the nearest's."""

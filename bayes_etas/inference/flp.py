@@ -22,7 +22,6 @@ from ..model.parameters import Params
 from ..model.shapes import Shape
 from ..parallel import using_cores
 from ..progress import progress_bar
-from ..simulation.resampling import on_map
 from .coordinates import Coordinates
 from .flp_rounds import Rounds, Settings, kernel_estimate
 from .mle import MLE, conclude, given_start
@@ -160,15 +159,16 @@ def first_background(
     if settings.m0_background is not None:
         given = given * (magnitudes >= settings.m0_background - TOLERANCE)
     shape = kernel_estimate(study, places, given, settings.by_rule(places, given))
-    if not shape.total > 1e-6 * given.sum():
-        raise FitError("The first background has no mass in the study's region. Give it events there.")
+    if not shape.total > 1e-6 * given.sum() > 0:
+        raise FitError("The first background has no mass in the region. Lower m0_background, or give it events there.")
     return shape
 
 
 def _events_of(catalog: Catalog, study: Study) -> tuple[Floats, Floats]:
-    if not isinstance(catalog, Catalog) or (places := on_map(catalog, study)) is None:
-        raise FitError(f"background_catalog must be a Catalog with places of the study's kind; got {catalog!r}.")
-    return places, catalog.events["magnitude"].to_numpy()
+    axes = ["x", "y"] if study.projection.name == "identity" else ["longitude", "latitude"]
+    if not isinstance(catalog, Catalog) or axes[0] not in (events := catalog.events):
+        raise FitError(f"background_catalog must be a Catalog with {' and '.join(axes)}; got {catalog!r}.")
+    return np.array(study.projection.forward(*events[axes].to_numpy().T)), events["magnitude"].to_numpy()
 
 
 def conclude_flp(rounds: Rounds, doubts: list[str]) -> FLP:

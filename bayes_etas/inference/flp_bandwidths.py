@@ -52,9 +52,11 @@ def gaussian_masses(ring: Floats, places: Floats, bandwidths: Floats) -> Floats:
     sides = np.where(np.abs(height) > 1e-12, np.sign(height), 0.0)  # an edge in line subtends no angle
     out = np.zeros((3, len(x)))
     out[0] = np.sum(sides * np.arctan2(np.abs(height) * lengths, height**2 + first * last), axis=1) / (2 * math.pi)
-    near, edge = np.nonzero((np.abs(height) < _REACH) & (first < _REACH) & (last > -_REACH) & (sides != 0))
+    near, edge = np.nonzero((np.abs(height) < _REACH) & (first < _REACH) & (last > -_REACH))
     height, first, last, east, north = height[near, edge], first[near, edge], last[near, edge], east[edge], north[edge]
-    beyond = owens_t(height, last / height) - owens_t(height, first / height)
+    aside = sides[near, edge] != 0
+    divisor = np.where(aside, height, 1.0)
+    beyond = aside * (owens_t(height, last / divisor) - owens_t(height, first / divisor))
     # A wider bandwidth pulls the edge in: the loss is the density along it times the speed of its approach.
     straight = _normal(height) * height * (ndtr(last) - ndtr(first))
     slanted = _normal(height) * (_normal(first) - _normal(last)) * east * north

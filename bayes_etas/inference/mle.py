@@ -175,7 +175,7 @@ def conclude(search: Search, doubts: list[str]) -> dict[str, Any]:
     names = list(model.priors_for())
     covariance = np.full((len(names), len(names)), beta_variance) * np.eye(len(names))
     covariance[: len(natural), : len(natural)] = natural
-    flat = tuple(np.array(model.free)[np.diag(in_coordinates) > _UNDETERMINED**2].tolist())
+    flat = tuple(np.array(model.free)[(np.diag(in_coordinates) > _UNDETERMINED**2) | _walled(search)].tolist())
     faults = _faults(search, flat, params)
     history = pd.DataFrame(search.rounds, index=pd.RangeIndex(1, len(search.rounds) + 1, name="round"))
     return {
@@ -190,6 +190,12 @@ def conclude(search: Search, doubts: list[str]) -> dict[str, Any]:
         "at_boundary": flat,
         "history": history,
     }
+
+
+def _walled(search: Search) -> np.ndarray:
+    """The coordinates in which an unfinished climb has run into the end of what can be computed, as p does."""
+    objective, (u, *_, reached) = search.coordinates.objective(search.likelihood), search.summit
+    return np.array([not reached and objective(u + step)[0] == -math.inf for step in 0.1 * np.eye(len(u))], dtype=bool)
 
 
 def _faults(search: Search, flat: tuple[str, ...], params: Params) -> list[str]:

@@ -20,6 +20,8 @@ from .profile_ridge import Ridge
 
 # An interval that has not ended this far from the estimate, in log(value - its lower limit), is open.
 _FARTHEST = 30.0
+# The root of the deviance has levelled off if it rises by less than this in a unit of that distance.
+_LEVEL = 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -85,8 +87,9 @@ class Profile:
         if level not in self._limits:
             with using_cores(self.cores):
                 z = float(ndtri((1 + level) / 2))
-                self._limits[level] = _limit(self._ridge, z, -1), _limit(self._ridge, z, 1)
-            self._ridge.warn_of_doubts()
+                places = [_limit(self._ridge, z, side) for side in (-1, 1)]
+            self._limits[level] = self._ridge.value_at(places[0]), self._ridge.value_at(places[1])
+            self._ridge.warn_of_doubts([place for place in places if math.isfinite(place)])
         return self._limits[level]
 
     def __repr__(self) -> str:
@@ -96,16 +99,25 @@ class Profile:
 
 
 def _limit(ridge: Ridge, z: float, side: int) -> float:
+    """The place of an interval's end, which is infinite if that side is open."""
+
     def excess(distance: float) -> float:
         # The root of the deviance is nearly linear, so few steps are needed.
         return math.sqrt(min(max(ridge.deviance(ridge.centre + side * distance), 0.0), 1e6)) - z
 
-    inner, outer = 0.0, min(1.05 * z * ridge.spread, 1.0)
-    while excess(outer) < 0:
+    earlier, inner, outer = 0.0, 0.0, min(1.05 * z * ridge.spread, 1.0)
+    while True:
+        if inner > 1 and not ridge.reached(ridge.centre + side * outer):
+            # A curve that had levelled off has met the end of what can be computed, and not evidence.
+            slope = (excess(inner) - excess(earlier)) / (inner - earlier)
+            if excess(inner) + slope * (outer - inner) < 0 and slope < _LEVEL:
+                return side * math.inf
+        if excess(outer) >= 0:
+            break
         if outer >= _FARTHEST:
-            return math.inf if side > 0 else ridge.lower
-        inner, outer = outer, min(1.5 * outer, _FARTHEST)
-    return ridge.value_at(ridge.centre + side * brentq(excess, inner, outer, xtol=1e-5 * outer))
+            return side * math.inf
+        earlier, inner, outer = inner, outer, min(1.5 * outer, _FARTHEST)
+    return ridge.centre + side * brentq(excess, inner, outer, xtol=1e-5 * outer)
 
 
 def profile(
@@ -142,7 +154,7 @@ def profile(
             places = sorted(map(ridge.place_of, finite_array("values", np.atleast_1d(values), FitError)))
         # Outwards from the estimate, so that each climb starts from its neighbour's summit.
         rows = {place: ridge.row(place) for place in sorted(places, key=lambda place: abs(place - ridge.centre))}
-    ridge.warn_of_doubts()
+    ridge.warn_of_doubts(places)
     result = Profile(
         fit=fit,
         parameter=parameter,

@@ -19,7 +19,7 @@ from .mle import MLE
 from .search import wants_fast
 
 _ONLY_IN = {"a": "etasFLP", "k0": "etasFLP", "d": "etasFLP"}
-_LONGEST_STRIDE = 1.0
+_STRIDE = 1.0
 
 
 class Point(NamedTuple):
@@ -73,6 +73,9 @@ class Ridge:
     def deviance(self, place: float) -> float:
         return 2 * (self._peak - self._point(place).summit.value)
 
+    def reached(self, place: float) -> bool:
+        return self._point(place).summit.reached
+
     def row(self, place: float) -> dict[str, float]:
         summit, params = self._point(place)
         return {"value": self.value_at(place), "loglik": summit.value, "deviance": self.deviance(place), **params}
@@ -117,39 +120,41 @@ class Ridge:
         if self._ours == "beta":  # the magnitudes' term stands apart from the rest
             params = self._holding(value, self.fit.params)
             return Point(Summit(np.empty(0), self._magnitudes(params["beta"]), np.empty(0), True), params)
-        u, covariance = self._guess(place)
-        summit = climb(self._objective(self._quick, value), u, covariance, 1e-8)
+        quick, (starts, covariance) = self._objective(self._quick, value), self._guesses(place)
+        for u in starts:
+            if (summit := climb(quick, u, covariance, 1e-8)).value > -math.inf:
+                break
         if self._quick is not self._exact or not summit.reached:
             summit = climb(self._objective(self._exact, value), summit.u, summit.covariance, 1e-7)
         params = self.fit.params | self._coordinates.params(summit.u)
         return Point(summit, self._holding(value, params) if summit.value > -math.inf else params)
 
-    def _guess(self, place: float) -> tuple[np.ndarray, np.ndarray | None]:
-        """Where to start: along the ridge from the nearest points, reaching out in strides to a far one."""
+    def _guesses(self, place: float) -> tuple[list[np.ndarray], np.ndarray | None]:
+        """Where to start, best first: along the ridge from the nearest points, reaching out in strides to a far one."""
         if place == self.centre:
-            return self._coordinates.locate(self.fit.params), None
+            return [self._coordinates.locate(self.fit.params)], None
         self._point(self.centre)
         inward = [k for k in self._points if min(place, self.centre) <= k <= max(place, self.centre)]
         nearest = min(inward, key=lambda k: abs(k - place))
-        while abs(place - nearest) > _LONGEST_STRIDE and abs(nearest - self.centre) < 100:
-            self._point(nearest := nearest + math.copysign(_LONGEST_STRIDE, place - nearest))
+        while abs(place - nearest) > 1.5 * _STRIDE and abs(nearest - self.centre) < 100:
+            self._point(nearest := nearest + math.copysign(_STRIDE, place - nearest))
         summit = self._points[nearest].summit
         others = [k for k in self._points if abs(k - nearest) > 0.3 * abs(place - nearest)]
         if not others:
-            return summit.u, summit.covariance
+            return [summit.u], summit.covariance
         second = min(others, key=lambda k: abs(k - place))
         step = (self._points[second].summit.u - summit.u) * (place - nearest) / (second - nearest)
-        return summit.u + step / max(np.abs(step).max(initial=0.0) / 2, 1.0), summit.covariance
+        return [summit.u + step / max(np.abs(step).max(initial=0.0) / 2, 1.0), summit.u], summit.covariance
 
-    def warn_of_doubts(self) -> None:
-        """Each doubt about the points so far, once."""
+    def warn_of_doubts(self, reported: list[float]) -> None:
+        """Each doubt about the fit or the reported places, once."""
         doubts = {}
         if (best := min(self._points, key=self.deviance, default=None)) is not None and self.deviance(best) < -0.02:
             doubts["higher"] = (
                 f"The log-likelihood is {-self.deviance(best) / 2:.3g} higher at {self.name} = "
                 f"{self.value_at(best):.4g} than at the fit, which was not at the maximum. Fit again from there."
             )
-        if stuck := [k for k, point in self._points.items() if not point.summit.reached and self.deviance(k) > 2.7]:
+        if stuck := [place for place in reported if not self.reached(place)]:
             doubts["stuck"] = (
                 f"The search with {self.name} held at {self.value_at(stuck[0]):.4g} did not converge, so the "
                 "profile may be too steep there. Fix a parameter that the data do not determine, or use be.sample."

@@ -13,12 +13,13 @@ from ..catalog.region import Region, as_region
 from ..catalog.study import Study
 from ..catalog.values import finite_array
 from ..checks import seed_of, whole_number
-from ..errors import SimulationError
+from ..errors import SimulationError, warn
 from ..kernels.jit import Floats
 from ..model.etas import ETAS, SpaceTimeETAS, require_model_and_study
 from ..model.parameters import Params
 from ..model.shapes import Shape, SmoothShape
 from .branching import MAX_EVENTS, Branching, Events
+from .given import as_catalog, events_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +53,6 @@ def bounding_ring(study: Study) -> Floats:
     corners = np.concatenate([study.ring, np.column_stack([study.x, study.y])])
     (left, bottom), (right, top) = corners.min(axis=0), corners.max(axis=0)
     return np.array([[left, bottom], [right, bottom], [right, top], [left, top]])
-
-
-def on_map(catalog: Catalog, study: Study) -> Floats | None:
-    """A catalog's places in a study's coordinates, a row an axis; None if it has none of the study's kind."""
-    if catalog._places is None or catalog._geographic == (study.projection.name == "identity"):
-        return None
-    return np.array(study.projection.forward(*catalog._places.T))
 
 
 def simulate_background(
@@ -129,17 +123,16 @@ def simulate_aftershocks(
     magnitudes : the sample to draw from; by default the targets'.
     max_events : more than this many raise an error, as a supercritical process would never end.
     """
-    if not isinstance(background, Catalog) or not len(background):
-        raise SimulationError(f"background must be a Catalog with events; got {background!r}.")
+    background = as_catalog("background", background)
+    if like is not None and not isinstance(like, Study):
+        raise SimulationError(f"like must be a study, such as fit.study; got a {type(like).__name__}.")
     if like is not None and m0 is not None:
         raise SimulationError("like= has its own m0. Give one of the two.")
-    study = background.study(m0, delta_m=0, region=region) if like is None else like
+    study = background.study(m0, delta_m=0, end=end, region=region) if like is None else like
     require_model_and_study(model, study)
-    given, spatial = background.events, isinstance(model, SpaceTimeETAS)
-    places = on_map(background, study) if spatial else np.zeros((2, len(given)))
-    if places is None:
-        raise SimulationError("background needs places of the study's kind: longitude and latitude, or x and y.")
-    ancestors = Events(study.to_days(given["time"]), _sample(given["magnitude"], study.m0), *places)
+    ancestors, spatial = events_in("background", background, study, model), isinstance(model, SpaceTimeETAS)
+    if small := len(background) - len(ancestors.t):
+        warn(f"{small:,} of the {len(background):,} background events are below m0 = {study.m0:g}, and are left out.")
     first, last = (0.0 if start is None else study.to_days(start)), (study.t_end if end is None else study.to_days(end))
     if not first < last:
         raise SimulationError("The period for aftershocks has no length. Give an end= after the start.")
