@@ -1,3 +1,4 @@
+from . import ops as ops
 from . import plot as plot
 from .analysis.compare import compare as compare
 from .analysis.compare import compare_background as compare_background
@@ -42,6 +43,7 @@ from .inference.mle import fit_mle as fit_mle
 from .inference.posterior import Posterior as Posterior
 from .inference.profile import Profile as Profile
 from .inference.profile import profile as profile
+from .inference.pymc_model import to_pymc as to_pymc
 from .inference.results import Result as Result
 from .inference.sampling import sample as sample
 from .model.backgrounds import KernelBackground as KernelBackground
@@ -57,6 +59,7 @@ from .model.likelihood import log_likelihood as log_likelihood
 from .model.priors import Prior as Prior
 from .model.user_backgrounds import FunctionBackground as FunctionBackground
 from .model.user_backgrounds import GridBackground as GridBackground
+from .report import report as report
 from .simulation.catalogs import simulate as simulate
 from .simulation.poisson import simulate_poisson as simulate_poisson
 from .simulation.resampling import simulate_aftershocks as simulate_aftershocks

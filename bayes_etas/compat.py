@@ -28,3 +28,14 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     if isinstance(idata, xr.DataTree):
         return {name: node.to_dataset() for name, node in idata.children.items()}
     return {name: idata[name] for name in idata.groups()}
+
+
+def silence_blas_warning() -> None:
+    """PyTensor 2 warns under pip that it found no BLAS, which the ETAS Ops do not use."""
+    warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS", UserWarning)
+
+
+def import_pymc() -> ModuleType:
+    pymc = quiet_import("pymc")
+    silence_blas_warning()
+    return pymc

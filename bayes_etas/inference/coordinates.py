@@ -39,10 +39,18 @@ def _unconstrain(value: float, lower: float, upper: float) -> float:
 
 
 class Coordinates:
-    """With `priors`, the ranges are the priors' and the objective is the posterior density of the coordinates."""
+    """With `priors`, the ranges are the priors' and the objective is the posterior density of the coordinates.
+
+    Without `stretch_ends`, a positive parameter is simply logged, and the objective is -inf outside its range.
+    """
 
     def __init__(
-        self, model: ETAS, study: Study, priors: Mapping[str, Prior] | None = None, names: Sequence[str] | None = None
+        self,
+        model: ETAS,
+        study: Study,
+        priors: Mapping[str, Prior] | None = None,
+        names: Sequence[str] | None = None,
+        stretch_ends: bool = True,
     ) -> None:
         self.model, self.priors, self.names = model, priors, model.free if names is None else tuple(names)
         self.ranges = {name: (model.parameters[name].lower, math.inf) for name in self.names}
@@ -56,6 +64,8 @@ class Coordinates:
         self._time_names = model.time.names
         # Each parameter comes after those that it is measured against.
         order = sorted(self.names, key=lambda name: (name == "A", name in self._partners))
+        plain = {name: (min(model.parameters[name].lower, 0.0), math.inf) for name in self.names}
+        self._ends = self.ranges if stretch_ends else plain
         self._order = [(self.names.index(name), name, *self.ranges[name]) for name in order]
 
     def _shear(self, name: str, params: Params) -> tuple[float, Gradient]:
@@ -75,7 +85,7 @@ class Coordinates:
             offset, slopes = self._shear(name, params)
             if not abs(v := values[k] + offset) < _FARTHEST:
                 return None
-            params[name], stretch, bend = _constrain(v, lower, upper)
+            params[name], stretch, bend = _constrain(v, *self._ends[name])
             if not lower < params[name] < upper:
                 return None
             steps.append((k, name, stretch, bend, slopes))
@@ -89,7 +99,7 @@ class Coordinates:
     def locate(self, params: Params) -> Floats:
         """The coordinates of parameters that are strictly within their ranges."""
         params = self._held | dict(params)
-        return np.array([_unconstrain(params[k], *self.ranges[k]) - self._shear(k, params)[0] for k in self.names])
+        return np.array([_unconstrain(params[k], *self._ends[k]) - self._shear(k, params)[0] for k in self.names])
 
     def pulled_inside(self, params: Params) -> dict[str, float]:
         """The parameters, with any that is not strictly within its range moved there."""

@@ -11,7 +11,7 @@ from .results import SHARES
 
 TOLERATED_ERROR = 0.05
 _MOST_PARENTS = 128
-_AFFORDABLE_PAIRS = 20_000_000
+_AFFORDABLE_PAIRS, _COSTLY_PAIRS = 2e7, 1e9  # to sample on the exact sum; to evaluate it many times
 
 
 def largest_error(density: Density, draws: Mapping[str, np.ndarray]) -> float | None:
@@ -21,7 +21,7 @@ def largest_error(density: Density, draws: Mapping[str, np.ndarray]) -> float | 
     flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
     free, count = fast.model.free, len(next(iter(flat.values())))
     rows = [fast.anchor | {name: float(flat[name][row]) for name in free} for row in range(count)]
-    each = 4 if fast.data.n_pairs > 1e9 else 12
+    each = 4 if fast.data.n_pairs > _COSTLY_PAIRS else 12
     chosen = {
         *np.argsort([fast.strain(params) for params in rows])[-each:],
         *np.linspace(0, count - 1, each, dtype=int),
@@ -35,11 +35,22 @@ def largest_error(density: Density, draws: Mapping[str, np.ndarray]) -> float | 
     return float(np.max(errors))
 
 
+def fit_for_sampling(density: Density) -> Density:
+    """Mend a fast likelihood that already fails at draws from the normal approximation, before time is spent on it."""
+    if not isinstance(density.likelihood, AnchoredLikelihood) or density.likelihood.data.n_pairs > _COSTLY_PAIRS:
+        return density
+    z = np.random.default_rng(0).standard_normal((300, len(density.centre)))
+    draws = {name: values[None] for name, values in density.values(density.centre + 1.2 * z @ density.spread.T).items()}
+    while not (largest_error(density, draws) or 0.0) <= TOLERATED_ERROR and (better := mended(density, draws)):
+        density = better
+    return density
+
+
 def mended(density: Density, draws: Mapping[str, np.ndarray]) -> Density | None:
     """The next better thing to sample: more parents about the draws' median, then the exact sum if affordable."""
     fast = density.likelihood
     assert isinstance(fast, AnchoredLikelihood)
-    if fast.n_parents < _MOST_PARENTS:
+    if fast.n_parents < _MOST_PARENTS and fast.data.n_pairs > 3 * _MOST_PARENTS * fast.study.n_target:
         anchor = fast.anchor | {name: float(np.median(draws[name])) for name in fast.model.free}
         return replace(density, likelihood=AnchoredLikelihood(fast.exact(), anchor, _MOST_PARENTS))
     return replace(density, likelihood=fast.exact()) if fast.data.n_pairs < _AFFORDABLE_PAIRS else None

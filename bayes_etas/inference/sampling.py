@@ -92,9 +92,9 @@ def sample(
         if method == "gibbs":
             return Gibbs(density, draws, settings.tune, start, whole_number("marginal_moves", marginal_moves, 0))
         if backend == "pymc":
-            from .pymc_model import compile_nuts
+            from .pymc_model import PymcNuts
 
-            return compile_nuts(density, settings)
+            return PymcNuts.of(density, settings)
         return Nuts(density, settings)
 
     def run(density: Density) -> tuple[list[Chain], bool]:
@@ -140,7 +140,7 @@ def _find_mode(model: ETAS, study: Study, start: Params, fast: bool, approx: boo
         raise FitError(message)
     if not search.summit.reached:
         doubts.append("The search for the mode did not converge; the posterior may be improper. Use proper priors.")
-    return Density.about(search)
+    return fast_check.fit_for_sampling(Density.about(search))
 
 
 def _run_until_accurate(

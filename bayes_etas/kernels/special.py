@@ -3,13 +3,21 @@
 import math
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from .jit import inline, subroutine
 
-_LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
-_ATANH_SERIES = tuple(2.0 / k for k in range(17, 0, -2))
-_EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(12, -1, -1))
+
+
+def _economised(series: list[float], low: float, high: float, count: int) -> tuple[float, ...]:
+    """The `count` coefficients of the polynomial that best stands for a longer series between two limits."""
+    short = Polynomial(series).convert(domain=[low, high], kind=Chebyshev).truncate(count)
+    return tuple(short.convert(domain=[-1, 1], kind=Polynomial).coef.tolist())
+
+
+_ATANH = (2.0, *_economised([2.0 / k for k in range(3, 29, 2)], 0.0, 0.0295, 6))
+_EXP = (1.0, *_economised([1.0 / math.factorial(k) for k in range(1, 18)], -0.347, 0.347, 10))
 _EXPREL_SLOPE_SERIES = tuple((k + 1) / math.factorial(k + 2) for k in range(9, -1, -1))
 
 
@@ -28,17 +36,24 @@ def log(x: float) -> float:
     exponent = (bits - _SQRT_HALF_BITS) >> 52
     mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    return np.int32(exponent) * math.log(2.0) + ratio * _horner(_ATANH_SERIES, ratio * ratio)
+    # Estrin's scheme: the pair loops wait on the length of this chain, not on the number of operations.
+    c, y = _ATANH, ratio * ratio
+    y2 = y * y
+    series = (c[0] + c[1] * y) + y2 * (c[2] + c[3] * y) + (y2 * y2) * ((c[4] + c[5] * y) + c[6] * y2)
+    return np.int32(exponent) * math.log(2.0) + ratio * series
 
 
 @inline
 def exp(x: float) -> float:
-    """exp(x) to 14 digits. It is 0 below -500, which keeps slow subnormal numbers out of the sums."""
-    bounded = min(max(x, -500.0), 700.0)
-    whole = np.floor(bounded * (1.0 / math.log(2.0)) + 0.5)
-    rest = (bounded - whole * _LN2_HIGH) - whole * _LN2_LOW
-    power = np.int64((np.int64(np.int32(whole)) + 1023) << 52).view(np.float64)
-    return _horner(_EXP_SERIES, rest) * power if x > -500.0 else 0.0
+    """exp(x) to 13 digits or more. It is 0 below -500, which keeps slow subnormal numbers out of the sums."""
+    whole = np.rint(x * (1.0 / math.log(2.0)))
+    c, r = _EXP, x - whole * math.log(2.0)
+    r2 = r * r
+    r4 = r2 * r2
+    low, middle = (c[0] + c[1] * r) + r2 * (c[2] + c[3] * r), (c[4] + c[5] * r) + r2 * (c[6] + c[7] * r)
+    series = low + r4 * (middle + r4 * ((c[8] + c[9] * r) + c[10] * r2))
+    power = np.int64((np.int64(np.int32(min(max(whole, -1000.0), 1010.0))) + 1023) << 52).view(np.float64)
+    return series * power if x > -500.0 else 0.0
 
 
 @inline

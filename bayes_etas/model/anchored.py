@@ -16,7 +16,7 @@ from .likelihood import Gradient, Likelihood
 from .parameters import Params
 
 USUAL_PARENTS = 32
-_REACH = 3.0  # the strain beyond which the expansion means nothing, and the exact sum is used
+_REACH = 1.5  # the strain beyond which the expansion means nothing, and the exact sum is used
 _STEP = 1e-4
 _LEAST_FAR_SHARE = 1e-7  # below this, the far sum is lost in the rounding of the whole
 

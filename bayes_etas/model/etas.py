@@ -233,5 +233,9 @@ def _require_kind(what: str, value: object, kind: type, examples: str) -> None:
 
 def require_model_and_study(model: object, study: object) -> None:
     _require_kind("The model, which comes first,", model, ETAS, "be.TemporalETAS() or be.SpaceTimeETAS()")
+    require_study(study)
+
+
+def require_study(study: object) -> None:
     if not isinstance(study, Study):
         raise StudyError(f"Expected a study, and got a {type(study).__name__}. Make one with catalog.study(m0=...).")

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -32,10 +32,10 @@ def log_likelihood(model: ETAS, study: Study, params: Params) -> float:
     return Likelihood(model, study, shape_at(model, study, params))(params)[0]
 
 
-def space_time_score(data: spacetime.SpaceTimeData, n_pairs: int, *arguments: object) -> Score:
+def space_time_score(data: spacetime.SpaceTimeData, *arguments: Any) -> Score:
     """The kernel's score, with its parts shared between threads."""
-    parts = count_parts(n_pairs)
-    scores = in_threads(lambda part: spacetime.score(data, *arguments, part, parts), parts)  # type: ignore[arg-type,call-arg]
+    parts = count_parts(data.events.n_earlier[data.targets].sum())
+    scores = in_threads(lambda part: spacetime.score(data, *arguments, part, parts), parts)  # type: ignore[call-arg]
     total = next(scores)
     for score in scores:
         total = Score(*(a + b for a, b in zip(total, score, strict=True)))  # type: ignore[operator,arg-type]
@@ -108,5 +108,5 @@ class Likelihood:
         time = self.model.time.kernel(params)
         if isinstance(self.model, SpaceTimeETAS):
             space = self.model.space.kernel(params)
-            return space_time_score(self._space_time, self.data.n_pairs, time, space, *vectors), {}
+            return space_time_score(self._space_time, time, space, *vectors), {}
         return temporal.score(self._temporal, time, *vectors), {}

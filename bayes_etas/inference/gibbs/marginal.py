@@ -9,60 +9,72 @@ import math
 import numpy as np
 
 from ...kernels.jit import Floats
-from ...model.likelihood import Gradient
 from ...model.parameters import Params
+from ..coordinates import Coordinates
 from ..density import Density
 from .state import State, accepts
 
 _DEGREES_OF_FREEDOM = 6.0
 _WEIGHT_OF_HESSIAN = 30  # in draws
+_SWEEPS_BETWEEN_REFITS = 50
+
+
+class Proposal:
+    """A Student t in some coordinates, whatever the present state."""
+
+    def __init__(self, coordinates: Coordinates, mode: Params, covariance: Floats) -> None:
+        self.coordinates, self.mode = coordinates, coordinates.locate(mode)
+        inverse = np.linalg.inv(coordinates.jacobian(self.mode))
+        self.at_mode = inverse @ covariance @ inverse.T
+        self._move_to(self.mode, self.at_mode)
+
+    def _move_to(self, centre: Floats, covariance: Floats) -> None:
+        self.centre, self.spread = centre, np.linalg.cholesky(covariance + 1e-12 * np.diag(np.diag(covariance)))
+        self.whiten = np.linalg.inv(self.spread)
+
+    def refit(self, visited: list[Params]) -> None:
+        points = np.array([self.coordinates.locate(params) for params in visited])
+        weight = len(points) / (len(points) + _WEIGHT_OF_HESSIAN)
+        covariance = weight * np.atleast_2d(np.cov(points.T)) + (1 - weight) * self.at_mode
+        self._move_to(weight * points.mean(axis=0) + (1 - weight) * self.mode, covariance)
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        scale = math.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM))
+        return self.centre + scale * self.spread @ rng.standard_normal(len(self.centre))
+
+    def weigh(self, u: Floats) -> tuple[dict[str, float], float]:
+        """The parameters at a point, and the log of the prior over the proposal."""
+        (params, log_prior), z = self.coordinates.prior_at(u), self.whiten @ (u - self.centre)
+        return params, log_prior + 0.5 * (_DEGREES_OF_FREEDOM + len(z)) * math.log1p(z @ z / _DEGREES_OF_FREEDOM)
 
 
 class MarginalStep:
-    """Metropolis-Hastings with independent proposals from a Student t, fitted to the posterior while tuning."""
+    """Metropolis-Hastings from two proposals by turns, which are fitted to the posterior while tuning.
 
-    def __init__(self, density: Density) -> None:
-        self.coordinates, self.likelihood, size = density.coordinates, density.likelihood, density.n_parameters
-        self.mode, self.at_mode = density.centre[:size], density.spread[:size] @ density.spread[:size].T
-        self.visited: list[Floats] = []
-        self._propose_from(self.mode, self.at_mode)
+    One stretches the ends of each range to infinity. The other does not, which suits a posterior that is
+    merely cut off by an end, as at p = 1.
+    """
 
-    def _propose_from(self, centre: Floats, covariance: Floats) -> None:
-        self.centre, self.spread = centre, np.linalg.cholesky(covariance)
-        self.whiten = np.linalg.inv(self.spread)
-
-    def adapt(self) -> None:
-        """Refit to the later three quarters of the points visited, so that a far start is forgotten."""
-        points = np.array(self.visited[len(self.visited) // 4 :])
-        weight = len(points) / (len(points) + _WEIGHT_OF_HESSIAN)
-        covariance = weight * np.atleast_2d(np.cov(points.T)) + (1 - weight) * self.at_mode
-        self._propose_from(weight * points.mean(axis=0) + (1 - weight) * self.mode, covariance)
-
-    def _weigh(self, u: Floats, density: Floats) -> tuple[float, Floats]:
-        """The log of posterior over proposal, and one over each target's rate."""
-        inverse_rates = density
-
-        def likelihood(params: Params) -> tuple[float, Gradient]:
-            nonlocal inverse_rates
-            value, gradient, inverse_rates = self.likelihood.evaluate(params, density)
-            return value, gradient
-
-        value, z = self.coordinates.evaluate(likelihood, u)[0], self.whiten @ (u - self.centre)
-        log_proposal = -0.5 * (_DEGREES_OF_FREEDOM + len(z)) * math.log1p(z @ z / _DEGREES_OF_FREEDOM)
-        return value - log_proposal, inverse_rates
+    def __init__(self, density: Density, mode: Params) -> None:
+        self.likelihood, stretched, size = density.likelihood, density.coordinates, density.n_parameters
+        spread = stretched.jacobian(density.centre[:size]) @ density.spread[:size]
+        cut = Coordinates(stretched.model, self.likelihood.study, stretched.priors, stretch_ends=False)
+        self.proposals = [Proposal(coordinates, mode, spread @ spread.T) for coordinates in (cut, stretched)]
+        self.visited: list[Params] = []
 
     def __call__(self, state: State, moves: int, rng: np.random.Generator, tuning: bool) -> tuple[int, Floats]:
         """Return the number of moves accepted, and one over each target's rate."""
-        u, accepted = self.coordinates.locate(state.params), 0
-        here = self._weigh(u, state.density)
-        for _ in range(moves):
-            z = rng.standard_normal(len(u)) / math.sqrt(rng.chisquare(_DEGREES_OF_FREEDOM) / _DEGREES_OF_FREEDOM)
-            there = self._weigh(proposed := self.centre + self.spread @ z, state.density)
-            if accepts(there[0] - here[0], rng):
-                u, here, accepted = proposed, there, accepted + 1
-                state.params = self.coordinates.params(u)
+        here, accepted = self.likelihood.evaluate(state.params, state.density), 0
+        for move in range(moves):
+            proposal = self.proposals[move % 2]
+            moved, weight = proposal.weigh(proposal.draw(rng))
+            if weight == -math.inf:
+                continue
+            there = self.likelihood.evaluate(state.params | moved, state.density)
+            if accepts(there[0] + weight - here[0] - proposal.weigh(proposal.coordinates.locate(state.params))[1], rng):
+                state.params, here, accepted = state.params | moved, there, accepted + 1
         if tuning and moves:
-            self.visited.append(u)
-            if len(self.visited) % 50 == 0:
-                self.adapt()
-        return accepted, here[1]
+            self.visited.append(state.params)
+            for proposal in () if len(self.visited) % _SWEEPS_BETWEEN_REFITS else self.proposals:
+                proposal.refit(self.visited[len(self.visited) // 4 :])  # a far start is forgotten
+        return accepted, here[2]

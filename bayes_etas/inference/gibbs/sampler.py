@@ -40,7 +40,7 @@ class Gibbs:
         density, rng = self.density, np.random.default_rng(seed)
         model, study, priors = density.likelihood.model, density.likelihood.study, density.coordinates.priors or {}
         mode, state = density.coordinates.params(density.centre[: density.n_parameters]), self.first_state(rng)
-        move, draw_parents = MarginalStep(density), ParentStep(density.likelihood)
+        move, draw_parents = MarginalStep(density, mode), ParentStep(density.likelihood)
         update_triggering = TriggeringStep(density, mode)
         mu_match = GammaMatch.near(priors["mu"], mode["mu"]) if "mu" in model.free else None
         thinning = -(-self.draws // max(min(_MOST_TREES, _MOST_PARENTS_KEPT // study.n_events), 1))

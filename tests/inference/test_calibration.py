@@ -1,0 +1,48 @@
+import math
+
+import numpy as np
+import pytest
+
+from bayes_etas.inference.coordinates import Coordinates
+from bayes_etas.kernels import polygon
+from tests.inference.calibration import LEVEL, MODELS, calibrate
+
+SIZES = [12, pytest.param(200, marks=pytest.mark.slow)]
+
+
+@pytest.mark.parametrize("replicates", SIZES)
+@pytest.mark.parametrize("method", ["nuts", "gibbs"])
+@pytest.mark.parametrize("name", ["temporal", "space-time"])
+def test_the_samplers_are_calibrated(name, method, replicates):
+    assert calibrate(MODELS[name], replicates, method=method) > LEVEL
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["nuts", "gibbs"])
+def test_a_mixture_background_is_calibrated(method):
+    assert calibrate(MODELS["mixture"], 200, method=method) > LEVEL
+
+
+@pytest.mark.slow
+def test_a_dropped_jacobian_is_rejected(monkeypatch):
+    add_prior = Coordinates._add_prior
+
+    def without_jacobian(self, params, steps, gradient):
+        return add_prior(self, params, steps, gradient) - sum(math.log(step[2]) for step in steps)
+
+    monkeypatch.setattr(Coordinates, "_add_prior", without_jacobian)
+    assert calibrate(MODELS["temporal"], 200, method="gibbs") < LEVEL
+
+
+@pytest.mark.slow
+def test_ignoring_the_end_of_the_period_is_rejected():
+    assert calibrate(MODELS["temporal"], 200, method="gibbs", approx=True) < LEVEL
+
+
+@pytest.mark.parametrize("replicates", SIZES)
+def test_ignoring_the_edge_of_the_region_is_rejected(monkeypatch, replicates):
+    def no_edge(ring, x, y):
+        return polygon.Boundary(np.ones(len(x)), np.zeros(len(x) + 1, np.int64), np.empty(0), np.empty(0))
+
+    monkeypatch.setattr(polygon, "boundary", no_edge)
+    assert calibrate(MODELS["space-time"], replicates) < LEVEL

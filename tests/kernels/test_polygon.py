@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from bayes_etas.kernels import polygon
+from bayes_etas.kernels.laws import GaussianKernel, PowerLawKernel
+from tests import plain
+
+RING = np.array([[0, 0], [60, 0], [60, 25], [30, 25], [30, 50], [0, 50.0]])
+PLACES = {
+    "inside": (10, 12),
+    "outside": (-7, 20),
+    "in the notch": (40, 35),
+    "far away": (900, -400),
+    "on an edge": (20, 0),
+    "nearly on an edge": (20, 1e-4),
+    "on a vertex": (60, 25),
+    "on the reflex vertex": (30, 25),
+    "in line with an edge": (70, 25),
+}
+
+
+def mass(ring, place, law, s):
+    x, y = np.array([place], dtype=float).T
+    return polygon.masses(polygon.boundary(ring, x, y), law, np.array([s]))[:, 0]
+
+
+@pytest.mark.parametrize("place", PLACES.values(), ids=PLACES)
+@pytest.mark.parametrize("s", [1e-3, 4.0, 1e4])
+@pytest.mark.parametrize("params", [{"q": 1.05}, {"q": 1.8}, {"q": 20.0}, {}], ids=str)
+def test_mass_matches_adaptive_quadrature(place, s, params):
+    law = PowerLawKernel(params["q"]) if params else GaussianKernel()
+    assert mass(RING, place, law, s)[0] == pytest.approx(plain.mass_in_ring(RING, *place, s, params), abs=1e-8)
+
+
+@pytest.mark.parametrize("place", PLACES.values(), ids=PLACES)
+def test_gaussian_mass_matches_the_closed_form_for_two_rectangles(place):
+    def rectangle(x0, x1, y0, y1):
+        return np.prod(np.diff(ndtr((np.array([[x0, x1], [y0, y1]]) - np.array(place)[:, None]) / 9)))
+
+    expected = rectangle(0, 60, 0, 25) + rectangle(0, 30, 25, 50)
+    assert mass(RING, place, GaussianKernel(), 81.0)[0] == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_tight_law_sees_the_interior_angle():
+    shares = [mass(RING, PLACES[name], GaussianKernel(), 1e-6)[0] for name in PLACES if "vertex" in name]
+    assert shares == pytest.approx([0.25, 0.75])
