@@ -2,6 +2,9 @@
 
 import lazy_loader
 
+# Importing the subpackage first and naming its function second keeps `report` the function for good.
+from .report import report as report
+
 __version__ = "0.1.0"
 
 # The public names are listed in __init__.pyi and load on first use, which keeps the import light.

@@ -15,11 +15,12 @@ from ..kernels.jit import Floats
 from ..kernels.laws import GaussianKernel, SpaceKernel
 from ..model.etas import SpaceTimeETAS
 from ..model.intensity import Intensity
-from ..model.shapes import Shape, SmoothShape
+from ..model.shapes import Shape, SmoothShape, UniformShape
 from ..parallel import count_parts, in_threads
 
 _SLIVER = 1e-6  # a cell with less than this share in the region counts as outside
 _WORK_NEAR_AN_EVENT = 4000
+_SAMPLES_A_SIDE = 1000  # of the map, for a background that is known only by its density
 
 
 def time_coordinate(study: Study, dim: str, days: Floats) -> tuple[str, Any, dict[str, str]]:
@@ -45,10 +46,10 @@ class TimeBins:
         self.edges = np.linspace(study.t_start, study.t_end, self.count + 1)
         self.days = np.diff(scored_days(study, self.edges))
 
-    def total(self, t: Floats, weights: Floats | None = None) -> Floats:
+    def total(self, t: Floats, weights: Floats | None = None) -> np.ndarray:
         return np.bincount(np.searchsorted(self.edges[1:-1], t), weights, self.count)
 
-    def observed(self) -> Floats:
+    def observed(self) -> np.ndarray:
         return self.total(self.study.t[self.study.is_target])
 
     @property
@@ -110,7 +111,7 @@ class Grid:
         """NaN outside the region."""
         return counts / np.where(self.inside, self.area, math.nan)
 
-    def observed(self) -> Floats:
+    def observed(self) -> np.ndarray:
         """The number of targets in each cell."""
         study = self.study
         row = np.searchsorted(self.y_edges[1:-1], study.y[study.is_target])
@@ -132,13 +133,17 @@ class Grid:
         return self._last_background[1]
 
     def _integrate(self, shape: Shape) -> Floats:
+        if isinstance(shape, UniformShape):
+            return self.area / self.area.sum()
         if isinstance(shape, SmoothShape):
             bumps, amounts = shape.gaussians, (1 - shape.uniform) * shape.weights[None] / shape.total
             arguments = GaussianKernel(), bumps.x, bumps.y, bumps.bandwidth**2, shape.masses, amounts, bumps.aspect
             return self._spread(*arguments)[0] + shape.uniform * self.area / self.area.sum()
-        x, y = np.meshgrid(self.x, self.y)
-        steps = (np.arange(4) - 1.5) / 4
-        counts = self.area * sum(shape.density(x + a * self.width, y + b * self.height) for a in steps for b in steps)
+        rows, columns = self.area.shape
+        finer = math.ceil(_SAMPLES_A_SIDE / max(rows, columns))
+        x = self.x_edges[0] + (np.arange(columns * finer) + 0.5) * self.width / finer
+        y = self.y_edges[0] + (np.arange(rows * finer) + 0.5) * self.height / finer
+        counts = self.area * shape.density(*np.meshgrid(x, y)).reshape(rows, finer, columns, finer).mean(axis=(1, 3))
         return counts / counts.sum()
 
     def _spread(

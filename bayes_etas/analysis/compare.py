@@ -9,6 +9,7 @@ import pandas as pd
 from ..catalog.study import Study
 from ..checks import one_of
 from ..errors import FitError, FitWarning, warn
+from ..inference.bootstrap import Bootstrap
 from ..inference.mle import MLE
 from ..inference.results import Result, require_result
 from ..model.backgrounds import UniformBackground
@@ -41,8 +42,8 @@ def compare(
 
     Returns
     -------
-    A row a fit, best first: `rank`, from 1; `loglik`, `n_parameters` and `aic`, NaN for a fit that is not a
-    maximum of the likelihood; and `note`, what to know before trusting the row.
+    A row a fit, best first: `rank`, from 1; `loglik`, `n_parameters` and `aic`, NaN for a posterior and the
+    original fit's for a bootstrap; and `note`, what to know before trusting the row.
 
     With `test`, also the scores per event, `total`, `temporal` and `spatial`, and of the one ranked by: its
     `stderr`; its `difference` from the best, with `difference_stderr`; and its `gain` over a Poisson model, even
@@ -95,7 +96,8 @@ def compare_parameters(fits: Mapping[str, Result], *, level: float = 0.95) -> pd
     An interval is the fit's own kind: credible, Wald or bootstrap. A fixed parameter has none, and one that a
     model lacks is NaN. attrs["units"] has each parameter's unit.
     """
-    fits, columns, units = _of_same_events(fits), {}, {}
+    fits, columns = _of_same_events(fits), {}
+    units: dict[str, str] = {}
     _require_same_map({name: fit for name, fit in fits.items() if _is_spatial(fit)})
     for name, fit in fits.items():
         shown = [each for each in fit.params if each in fit.estimated or each in fit.model.fixed]
@@ -173,13 +175,17 @@ def _require_same_map(fits: dict[str, Result]) -> None:
             raise FitError(f"The fits {names[0]!r} and {name!r} differ in units or region: {maps}. Use one study.")
 
 
+def _maximum(fit: Result) -> MLE | None:
+    return fit.fit if isinstance(fit, Bootstrap) else fit if isinstance(fit, MLE) else None
+
+
 def _in_sample(fit: Result) -> dict[str, float | str]:
     notes = ["has doubts: see be.diagnose"] * bool(fit.doubts)
-    if not isinstance(fit, MLE):
+    if (maximum := _maximum(fit)) is None:
         loglik = aic = math.nan
         notes.append("no AIC: not a maximum of the likelihood")
     else:
-        loglik, aic = fit.loglik, fit.aic
+        loglik, aic = maximum.loglik, maximum.aic
         if isinstance(fit.model, SpaceTimeETAS) and fit.model.background.adapts:
             notes.append("AIC does not count the background's shape")
     return {"loglik": loglik, "n_parameters": len(fit.model.free), "aic": aic, "note": "; ".join(notes)}
@@ -188,9 +194,9 @@ def _in_sample(fit: Result) -> dict[str, float | str]:
 def _by_aic(fits: dict[str, Result], table: pd.DataFrame) -> pd.DataFrame:
     table.insert(3, "delta_aic", table["aic"] - table["aic"].min())
     remedy = "Pass later events as test= to rank them."
-    if unranked := [repr(name) for name, fit in fits.items() if not isinstance(fit, MLE)]:
+    if unranked := [repr(name) for name, fit in fits.items() if _maximum(fit) is None]:
         warn(f"AIC cannot rank {', '.join(unranked)}: it needs a maximum of the likelihood. {remedy}", FitWarning)
-    maxima = [fit for fit in fits.values() if isinstance(fit, MLE)]
+    maxima = [fit for fit in map(_maximum, fits.values()) if fit is not None]
     backgrounds = [(type(fit), fit.model.background) for fit in maxima if isinstance(fit.model, SpaceTimeETAS)]
     if any(each != backgrounds[0] for each in backgrounds) and any(each.adapts for _, each in backgrounds):
         warn(

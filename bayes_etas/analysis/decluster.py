@@ -1,5 +1,7 @@
 """Which events are background, and which event triggered each of the others."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -41,7 +43,7 @@ def decluster(fit: Result, *, draws: int | None = None, level: float = 0.95) -> 
     ensemble = Ensemble(fit, draws)
     bands, events = Bands(ensemble, level), fit.study.events
     p_background, parents, p_parents = _origins(ensemble, 1)
-    columns = {"is_target": fit.study.is_target, **bands.of({"p_background": p_background})}
+    columns: dict[str, Any] = {"is_target": fit.study.is_target, **bands.of({"p_background": p_background})}
     parent = parents[:, 0]
     columns |= {"likeliest_parent": parent, "p_parent": p_parents[:, 0]}
     if "id" in events:
@@ -102,8 +104,8 @@ def _origins(ensemble: Ensemble, count: int) -> tuple[Floats, Integers, Floats]:
         p_background.append(background_probability(background, triggered))
         p_parents += _terms(each, parents) / np.maximum(background + triggered, 1e-300)[:, None]
     order = np.argsort(-p_parents, axis=1, kind="stable")[:, :count]
-    parents, p_parents = (np.take_along_axis(each, order, 1) for each in (parents, p_parents / ensemble.count))
-    return np.array(p_background), np.where(p_parents > 0, parents, -1), np.minimum(p_parents, 1.0)
+    best = np.minimum(np.take_along_axis(p_parents, order, 1) / ensemble.count, 1.0)
+    return np.array(p_background), np.where(best > 0, np.take_along_axis(parents, order, 1), -1), best
 
 
 def _terms(intensity: Intensity, parents: Integers) -> Floats:

@@ -25,7 +25,7 @@ from ..model.shapes import Shape
 from ..parallel import run_jobs, using_cores
 from ..progress import progress_bar
 from ..simulation.branching import MAX_EVENTS, Branching, Events, grouped, kept_within
-from ..simulation.given import as_catalog, capped, day_of, events_in
+from ..simulation.given import as_catalog, capped, day_of, ends_early, events_in
 from .forecast_result import Forecast
 
 # Fixed, because each batch has its own random stream and the result must not depend on the workers.
@@ -57,7 +57,7 @@ def forecast(
     days, n_catalogs : the length of the forecast, and the number of catalogs.
     start : by default the end of the study, or the last event of `catalog`. Events up to it trigger, those
         outside the region too. Those after the study come from the catalog that it was cut from.
-    catalog : newer events. From its first event on, it takes the place of the study's own.
+    catalog : newer events. From its first event to its last, it takes the place of the study's own.
     min_magnitude : keep only events of at least this, to save memory. Smaller ones still trigger.
     max_magnitude : the cap on magnitudes. By default the model's; failing that, 8 or half a unit above the
         largest event of the history.
@@ -134,19 +134,18 @@ def _history(fit: Result, start: Any, catalog: Any) -> tuple[Events, float]:
         return own.take(own.t <= t_start), t_start
     source = study.catalog if catalog is None else as_catalog("catalog", catalog)
     newer = events_in("catalog", source, study, fit.model)
-    times = study.to_days(source.events["time"].iloc[[0, -1]]) if len(source) else np.full(2, study.t_end)
+    first, last = study.to_days(source.events["time"].iloc[[0, -1]]) if len(source) else (math.inf, -math.inf)
     if catalog is None:
         newer = newer.take(newer.t > study.t_end)
-        if times[1] <= study.t_end:
-            warn(
-                f"The catalog has nothing after the study's end, so the {t_start - study.t_end:.4g} days from then "
-                "to start are taken to have had no events. Pass catalog= with the newer ones."
-            )
     else:
-        own, newer = own.take((own.t < times[0]) | (not len(source))), newer.take(newer.t >= 0)
-        if start is None:
-            t_start = study.to_days(catalog.end) if isinstance(catalog, Study) else max(float(times[1]), study.t_end)
-    history = Events(*np.concatenate([own, newer], axis=1))
+        own, newer = own.take((own.t < first) | (own.t > last)), newer.take(newer.t >= 0)
+    known = max(study.t_end, study.to_days(catalog.end) if isinstance(catalog, Study) else float(last))
+    t_start, history = known if start is None else t_start, Events(*np.concatenate([own, newer], axis=1))
+    if t_start > known and ((catalog is None and known == study.t_end) or ends_early(history.t, t_start)):
+        warn(
+            f"The events end at {shown(study.to_time(known))}, so the {t_start - known:.4g} days from then to "
+            "start are taken to have had no events. If they had, pass catalog= with the newer ones."
+        )
     return history.take(history.t <= t_start), t_start
 
 

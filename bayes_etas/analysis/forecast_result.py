@@ -20,7 +20,7 @@ from ..checks import one_of, positive, probability, whole_number
 from ..errors import SimulationError, warn
 from ..kernels.jit import Floats, Integers
 from ..model.etas import TemporalETAS
-from ..simulation.given import as_catalog, events_in
+from ..simulation.given import as_catalog, ends_early, events_in
 from .forecast_csep import write_csep
 from .forecast_grid import Grid
 
@@ -108,6 +108,8 @@ class Forecast:
         if self.places is not None or source._places is not None:
             source = source.select(region=self.study.region)
         t, magnitude, *_ = events_in("catalog", source, self.study, TemporalETAS())
+        if ends_early(np.union1d(self.study.t, t), self.t_start + days):
+            warn("The catalog seems to end before the forecast does, so the count may be short. Pass a newer catalog=.")
         return int(np.sum((t > self.t_start) & (t <= self.t_start + days) & (magnitude >= least - TOLERANCE)))
 
     def advisory(

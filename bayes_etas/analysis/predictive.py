@@ -11,6 +11,7 @@ from ..catalog.study import Study
 from ..checks import require_memory, seed_of, whole_number
 from ..compat import groups_of, make_idata
 from ..errors import FitError, FitWarning, SimulationError, warn
+from ..inference.posterior import Posterior
 from ..inference.results import SHARES, Result, draws_dataset, require_result
 from ..model.backgrounds import MixtureBackground
 from ..model.declustering import first_shape
@@ -63,7 +64,7 @@ def posterior_predictive(
         groups, ensemble = _thinned(fit, count)
         coords, intensities = {name: groups["posterior"][name].values for name in _DRAWS}, list(ensemble)
     else:
-        groups, coords, intensities = {}, {"chain": [0], "draw": np.arange(count)}, [fit.intensity()] * count
+        groups, coords, intensities = {}, {"chain": np.arange(1), "draw": np.arange(count)}, [fit.intensity()] * count
     rng = np.random.default_rng(seed := seed_of(random_seed))
     checks = _simulate("posterior_predictive", intensities, coords, TimeBins(study, bins), max_events, rng, seed)
     if overflowed := checks["predictive_stats"].attrs["n_overflowed"]:
@@ -119,8 +120,8 @@ def with_log_likelihood(fit: Result, *, draws: int | None = None) -> Any:
     Leave-one-out flatters a self-exciting model: prefer `be.compare` on later events.
     """
     require_result(fit)
-    if not fit.has_draws:
-        raise FitError("A point estimate has no draws to cross-validate. Use be.sample, or be.compare for its AIC.")
+    if not isinstance(fit, Posterior):
+        raise FitError("Leave-one-out needs draws from a posterior. Use be.sample, or be.compare for this fit's AIC.")
     groups, ensemble = _thinned(fit, None if draws is None else whole_number("draws", draws, 1, FitError))
     ensemble.reserve(fit.study.n_target, f"The log-likelihood of {fit.study.n_target:,} events")
     terms = np.array([pointwise_log_likelihood(*each) for each in ensemble.with_triggered(targets_only=True)])
@@ -207,13 +208,14 @@ def _simulate(
     along["bin"] = ("bin", np.arange(bins.count))
     predicted, seen = xr.Dataset(coords=coords | along), xr.Dataset(coords=along)
     for name, values in simulated.items():
-        dims, attrs = ("bin",) * (values.ndim - 1), {"units": units.get(name, "events")}
+        dims = ("bin",) * (values.ndim - 1)
+        attrs: dict[str, Any] = {"units": units.get(name, "events")}
         seen[name] = dims, observed[name], attrs
         if not dims:
             ranked = np.where(overflowed, math.inf, values) if name == "n_events" else values
             signs = np.sign(ranked - observed[name])
             signs = signs[~np.isnan(signs)]
-            attrs = attrs | {"p_value": float(1 + signs.mean()) / 2 if len(signs) else math.nan}  # type: ignore[dict-item]
+            attrs = attrs | {"p_value": float(1 + signs.mean()) / 2 if len(signs) else math.nan}
         predicted[name] = (*_DRAWS, *dims), values.reshape(*shape, *values.shape[1:]), attrs
     flags = {"supercritical": supercritical, "overflowed": overflowed}
     attrs = {f"n_{name}": int(each.sum()) for name, each in flags.items()} | {"max_events": limit, "random_seed": seed}

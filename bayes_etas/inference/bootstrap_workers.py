@@ -63,8 +63,15 @@ def _processes(count: int) -> Iterator[Any]:
     """loky's workers do not import `__main__`, so a script needs no guard and a notebook works."""
     from joblib.externals.loky import ProcessPoolExecutor
 
+    class Pool(ProcessPoolExecutor):
+        def submit(self, *arguments: Any) -> Any:
+            # Killing the workers ends the waiting jobs. If one was cancelled first, loky fails and leaves them alive.
+            future = super().submit(*arguments)
+            future.cancel = lambda: False
+            return future
+
     limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = ProcessPoolExecutor(count, initializer=_serve, initargs=(os.getpid(),), env=limits)
+    pool = Pool(count, initializer=_serve, initargs=(os.getpid(),), env=limits)
     try:
         yield pool
     finally:

@@ -77,6 +77,10 @@ def simulate(
     )
     unused = {} if background_events is None or "mu" in model.fixed else {"mu": 0.0}
     params = model.checked(unused | model._by_name("params", params))
+    laws = (model.time, model.space) if isinstance(model, SpaceTimeETAS) else (model.time,)
+    for each in (each for each in laws if not each.kernel(params).valid()):
+        values = ", ".join(f"{name} = {params[name]:g}" for name in each.names)
+        raise SimulationError(f"{type(each).__name__} cannot be computed at {values}. Use less extreme values.")
     if like is None:
         frame, first = _frame(model, days, start, m0, delta_m, region, history)
     elif m0 is not None or delta_m is not None or region is not None:

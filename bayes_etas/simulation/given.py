@@ -15,6 +15,7 @@ from ..catalog.study import Study
 from ..catalog.values import finite_number
 from ..checks import number
 from ..errors import SimulationError
+from ..kernels.jit import Floats
 from ..model.etas import ETAS, SpaceTimeETAS
 from ..model.magnitudes import GutenbergRichter
 from .branching import Events
@@ -56,6 +57,11 @@ def events_in(name: str, catalog: Catalog, like: Study, model: ETAS) -> Events:
         places = like.projection.forward(table[axes[0]], table[axes[1]])
     t = like.to_days(table["time"]) if len(table) else np.empty(0)
     return Events.of(t, magnitude, *places).take(magnitude >= like.m0 - TOLERANCE)
+
+
+def ends_early(t: Floats, until: float) -> bool:
+    """Whether the wait from the last of these times to `until` is longer than any between them."""
+    return bool(len(t)) and until - t.max() > np.diff(np.sort(t)).max(initial=0.0)
 
 
 def capped(law: GutenbergRichter, max_magnitude: float | None) -> GutenbergRichter:

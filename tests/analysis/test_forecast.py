@@ -133,6 +133,18 @@ def test_later_events_are_used_only_up_to_the_start(fit, catalog):
     assert_same(be.forecast(fit, n_catalogs=50, random_seed=1), be.forecast(cut, n_catalogs=50, random_seed=1))
     with pytest.warns(be.ETASWarning, match="19 days from then to start are taken to have had no events"):
         be.forecast(cut, **options)
+    with pytest.warns(be.ETASWarning, match="taken to have had no events"):
+        be.forecast(fit, start="2021-06", n_catalogs=1)
+
+
+def test_an_older_catalog_leaves_the_later_history_in_place(fit, catalog):
+    options = {"n_catalogs": 50, "random_seed": 1}
+    assert_same(be.forecast(fit, **options), be.forecast(fit, catalog=catalog.select(end="2020-03"), **options))
+
+
+def test_a_count_from_a_catalog_that_ends_early_is_a_warning(forecast, catalog):
+    with pytest.warns(be.ETASWarning, match="may be short"):
+        assert forecast.observed(catalog=catalog.select(end="2020-10-10")) < forecast.observed()
 
 
 @pytest.mark.parametrize("changes", [{"A": 1.5}, {"mu": 50.0, "A": 0.0}], ids=["runaway", "background"])

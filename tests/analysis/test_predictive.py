@@ -34,7 +34,7 @@ def test_arviz_ranks_etas_above_poisson():
     containers = {name: be.with_log_likelihood(fit) for name, fit in fits.items()}
     assert az.loo(containers["etas"], pointwise=True).pareto_k.size == study.n_target
     assert list(az.compare(containers).index) == ["etas", "poisson"]
-    with pytest.raises(be.FitError, match="no draws"):
+    with pytest.raises(be.FitError, match="draws from a posterior"):
         be.with_log_likelihood(truth(TEMPORAL, study))
 
 

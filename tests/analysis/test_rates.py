@@ -69,7 +69,7 @@ def test_maps_integrate_to_the_expected_counts(background, cells):
     maps = be.rates(post, cells=cells, at=300.0)
     counts = (maps[["background", "triggered", "total"]] * maps["area"]).sum() * maps.attrs["days"]
     expected = np.mean([each.expected_counts() for each in post.intensities(6)], axis=0)
-    np.testing.assert_allclose(counts.to_array(), [*expected, expected.sum()], rtol=1e-6)
+    np.testing.assert_allclose(counts.to_dataarray(), [*expected, expected.sum()], rtol=1e-6)
     then = be.conditional_intensity(post, 300.0)["total"][0]
     assert float((maps["intensity"] * maps["area"]).sum()) == pytest.approx(then, rel=1e-6)
     assert maps["observed"].sum() == post.study.n_target
@@ -145,3 +145,14 @@ def test_the_default_number_of_draws_falls_with_the_size_of_the_job():
 def test_bad_requests_are_refused(model, call, message):
     with pytest.raises(be.ETASError, match=message):
         call(truth(model, awkward_study()))
+
+
+def test_a_users_background_is_averaged_over_each_cell():
+    values = np.ones((80, 100))
+    values[21, 33] = 5000.0
+    background = be.GridBackground(values, x=np.arange(101.0), y=np.arange(81.0))
+    study = frame(600.0)
+    maps = be.rates(Given.of(SPATIAL.replace(background=background, fixed={"A": 0.0}), study, {"mu": 1.0}), cells=10)
+    share = (maps["total"] * maps["area"]).sel(x=35, y=25)
+    assert float(share) == pytest.approx(5099 / (study.area + 4999), rel=0.01)
+    assert maps["triggered"].max() == 0

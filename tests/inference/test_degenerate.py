@@ -45,7 +45,7 @@ def test_a_catalog_without_clustering_is_on_a_boundary():
 
 def test_too_few_rounds_are_reported():
     with pytest.warns(be.FitWarning, match="Raise max_rounds"):
-        assert not be.fit_mle(be.SpaceTimeETAS(), plain.clustered_study(300), max_rounds=1).converged
+        assert not be.fit_mle(be.SpaceTimeETAS(), study_of("synthetic"), max_rounds=1).converged
 
 
 def test_rounded_coordinates_point_to_round_off():

@@ -69,7 +69,7 @@ def example_prior(name):
 def test_a_prior_is_the_pymc_distribution_of_its_name(name):
     from bayes_etas.compat import import_pymc
 
-    pm, prior, levels = import_pymc(), example_prior(name), np.array([0.1, 0.5, 0.8])
+    pm, prior, levels = import_pymc(), example_prior(name), np.array([0.1, 0.4, 0.8])
     x = prior.quantile(levels)
     theirs = pm.logp(getattr(pm, name).dist(**prior.arguments), x).eval(mode="FAST_COMPILE")
     ours, slopes = np.array([prior.log_density(value) for value in x]).T

@@ -150,6 +150,7 @@ DATED = be.Catalog.from_arrays(["2020-01-01"], [5.0])
         (TEMPORAL, IN_TIME, {"days": None}, "days= and m0="),
         (TEMPORAL, IN_TIME, {"m0": None}, "Give m0="),
         (TEMPORAL, IN_TIME, {"days": -1}, "days must be positive"),
+        (TEMPORAL, IN_TIME | {"c": 1e-320}, {}, "less extreme"),
         (TEMPORAL, None, {}, "Give the parameters"),
         (TEMPORAL, {"mu": 1.0}, {}, "missing for A"),
         (TEMPORAL, IN_TIME | {"K": 1.0}, {}, "Unknown parameter 'K'"),

@@ -1,0 +1,36 @@
+"""Plots of catalogs, fits and forecasts.
+
+Each takes a result, or what an analysis made of one. A plot of one panel returns its Axes and a plot of several
+returns a new Figure. With `ax=`, one Axes gets the first panel, and several get one panel each, in order; what was
+passed is returned. Nothing is shown or saved, and matplotlib's settings are left alone.
+"""
+
+from .clusters import decluster, family_tree
+from .comparisons import compare, compare_background, predictive
+from .departures import residuals
+from .estimates import densities, history, parameters, profile, trace
+from .forecasts import forecast
+from .intensities import intensity, rates
+from .overview import basemap, catalog, completeness
+from .triggering import laws
+
+__all__ = [
+    "basemap",
+    "catalog",
+    "compare",
+    "compare_background",
+    "completeness",
+    "decluster",
+    "densities",
+    "family_tree",
+    "forecast",
+    "history",
+    "intensity",
+    "laws",
+    "parameters",
+    "predictive",
+    "profile",
+    "rates",
+    "residuals",
+    "trace",
+]

@@ -1,0 +1,201 @@
+"""Plots of declustering, and of the family of one sequence."""
+
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps, colors, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from ..analysis import decluster as analysis
+from ..catalog.clock import days_since, shown
+from ..catalog.events import Catalog
+from ..catalog.study import Study
+from ..checks import whole_number
+from ..errors import FitError
+from ..inference.results import Result
+from .canvas import (
+    BLUE,
+    GREY,
+    INK,
+    MANY,
+    VERMILION,
+    Drawn,
+    Names,
+    Painter,
+    Where,
+    as_numbers,
+    chosen,
+    draw_panels,
+    finish,
+    time_axis,
+    time_ticks,
+)
+from .fits import analysed
+from .maps import Dots, Ground, colour_bar, finish_map, has_places
+
+_CHANCE = "probability of background (0 to 1)"
+_CHANCE_COLOURS = colors.LinearSegmentedColormap.from_list("chance", [VERMILION, "#C9C2B0", BLUE], 32)
+
+
+def decluster(fit: Result | pd.DataFrame, *, panels: Names = None, ax: Where = None, **options: Any) -> Drawn:
+    """Each target's probability of being a background event.
+
+    Parameters
+    ----------
+    fit : a result, or the table from `be.decluster`.
+    panels : "map" (if the catalog has places), "time" (magnitude against time), "cumulative" (a steady
+        background is a straight line) and "histogram".
+    options : for `be.decluster`, such as `draws=`.
+    """
+    table = analysed(fit, analysis.decluster, pd.DataFrame, {"p_background", "is_target"}, options)
+    painters = decluster_painters(table, getattr(fit, "study", None))
+    return draw_panels(painters, chosen("panel", panels, painters), ax, columns=2 + (len(painters) == 3), size=(5.2, 4.2))
+
+
+def decluster_painters(table: pd.DataFrame, study: Study | None) -> dict[str, Painter]:
+    targets = table[table["is_target"]]
+    if targets.empty:
+        raise FitError("The table has no targets to draw.")
+    chance, dots = targets["p_background"].to_numpy(), Dots(targets["magnitude"].to_numpy())
+    t, dated = as_numbers(targets["time"])
+
+    def scatter(ax: Axes, across: np.ndarray, up: np.ndarray) -> None:
+        drawn = dots.draw(ax, across, up, c=chance, cmap=_CHANCE_COLOURS, vmin=0, vmax=1, gid="targets")
+        colour_bar(ax, drawn, _CHANCE)
+
+    def label_time(ax: Axes) -> None:
+        if study is None:
+            ax.set_xlabel(time_ticks(ax.xaxis, dated))
+        else:
+            time_axis(ax, study, study.t_start, study.t_end)
+
+    def on_map(ax: Axes) -> None:
+        ground = Ground.around(targets) if study is None else Ground.of(study, with_events=False)
+        ground.draw(ax)
+        scatter(ax, *ground.places(targets))
+        finish_map(ax, "Background or triggered", dots.key())
+
+    def in_time(ax: Axes) -> None:
+        scatter(ax, t, dots.magnitude)
+        label_time(ax)
+        finish(ax, "Background or triggered, in time", ylabel="magnitude")
+
+    def cumulative(ax: Axes) -> None:
+        parts = (("all", np.ones(len(t)), INK, ":"), ("background", chance, BLUE, "-"), ("triggered", 1 - chance, VERMILION, "--"))
+        for name, weights, colour, dashes in parts:
+            label = f"{name}: {weights.sum():,.0f}"
+            ax.plot(t, np.cumsum(weights), drawstyle="steps-post", color=colour, linestyle=dashes, label=label, gid=name)
+        label_time(ax)
+        ax.set_ylim(bottom=0)
+        finish(ax, "Declustered counts", ylabel="cumulative count (events)")
+
+    def histogram(ax: Axes) -> None:
+        ax.hist(chance, np.linspace(0, 1, 21), color=BLUE, edgecolor="white", linewidth=0.5)
+        finish(ax, "How clear the split is", _CHANCE, "number of targets")
+
+    painters: dict[str, Painter] = {"time": in_time, "cumulative": cumulative, "histogram": histogram}
+    return ({"map": on_map} if has_places(targets) else {}) | painters
+
+
+def family_tree(
+    source: Result | Catalog | pd.DataFrame, event: int | None = None, *, panels: Names = None, ax: Where = None
+) -> Drawn:
+    """One sequence, with a line from each event to its parent, coloured by generation.
+
+    Parameters
+    ----------
+    source : a fit or the table from `be.decluster`, where each event that is probably triggered is joined to its
+        likeliest parent, by a fainter line the less sure that is; or a simulated catalog, with its true `parent`.
+    event : the row of any member of the family; by default the family is the largest.
+    panels : "tree" (descent against time) and, if there are places, "map".
+    """
+    painters = family_painters(source, event)
+    return draw_panels(painters, chosen("panel", panels, painters), ax, size=(5.8, 4.8))
+
+
+def family_painters(source: Result | Catalog | pd.DataFrame, event: int | None = None) -> dict[str, Painter]:
+    family = _Family(*_parentage(source), event)
+    return {"tree": partial(_tree, family)} | ({"map": partial(_family_map, family)} if has_places(family.events) else {})
+
+
+def _parentage(source: object) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+    """The events, each one's parent as a position among them (-1 for none), and the probability of that link."""
+    table = analysis.decluster(source) if isinstance(source, Result) else getattr(source, "events", source)
+    if isinstance(table, pd.DataFrame) and {"likeliest_parent", "p_parent", "p_background"} <= set(table):
+        parent = table.index.get_indexer(table["likeliest_parent"].where(table["p_background"] < 0.5, -1))
+        return table, parent, table["p_parent"].to_numpy()
+    if not (isinstance(table, pd.DataFrame) and {"parent", "time", "magnitude"} <= set(table)):
+        raise FitError("A family tree needs a fit, the table from be.decluster, or a catalog with a `parent` column.")
+    parent = table.index.get_indexer(table["parent"])
+    if (parent >= np.arange(len(table))).any():
+        raise FitError("Some events come before their parents. `parent` holds rows, so use the whole simulated catalog.")
+    return table, parent, np.ones(len(table))
+
+
+class _Family:
+    """The events that share a first ancestor, oldest first, with `parent` as positions among them."""
+
+    def __init__(self, events: pd.DataFrame, parent: np.ndarray, chance: np.ndarray, event: int | None) -> None:
+        if not len(events):
+            raise FitError("There are no events, so there is no family to draw.")
+        ancestor, generation = analysis._families(parent)
+        if event is None:
+            first = np.lexsort((events["magnitude"], np.bincount(ancestor, minlength=len(events))))[-1]
+        elif whole_number("event", event, 0, FitError) in events.index:
+            first = ancestor[events.index.get_loc(event)]
+        else:
+            raise FitError(f"event must be a row of the events, up to {events.index.max():,}; got {event}.")
+        rows = np.flatnonzero(ancestor == first)
+        self.events, self.generation, self.chance = events.iloc[rows], generation[rows], chance[rows]
+        self.parent = np.append(-1, np.searchsorted(rows, parent[rows[1:]]))
+        self.dots = Dots(self.events["magnitude"].to_numpy())
+
+    @cached_property
+    def descent(self) -> np.ndarray:
+        """Each event's place in a listing in which its descendants follow it, the latest child first.
+
+        In that order a branch drawn along time never crosses another.
+        """
+        size, place = np.ones(len(self.parent), int), np.zeros(len(self.parent), int)
+        for child in range(len(size) - 1, 0, -1):
+            size[self.parent[child]] += size[child]
+        end = size.copy()
+        for child, parent in enumerate(self.parent[1:], 1):
+            end[parent] -= size[child]
+            place[child], end[child] = end[parent], end[parent] + size[child]
+        return place
+
+    def draw(self, ax: Axes, across: np.ndarray, up: np.ndarray, links: np.ndarray) -> None:
+        many, deepest = len(across) > MANY, int(self.generation.max())
+        shades = colors.to_rgba_array(GREY, 0.15 + 0.75 * np.append(self.chance[1:], 1.0))
+        ax.add_collection(LineCollection(list(links), colors=shades, linewidths=0.6, rasterized=many, gid="links"), False)
+        scale = colors.ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, min(deepest + 1, 64))))
+        drawn = self.dots.draw(ax, across, up, c=self.generation, cmap=scale, vmin=-0.5, vmax=deepest + 0.5, gid="events")
+        colour_bar(ax, drawn, "generation", ticks=ticker.MaxNLocator(8, integer=True, min_n_ticks=1))
+
+
+def _tree(family: _Family, ax: Axes) -> None:
+    times = family.events["time"]
+    first = times.iloc[0] if isinstance(times.iloc[0], pd.Timestamp) else float(times.iloc[0])
+    lag, parent, row = days_since(first, times), family.parent[1:], family.descent + 1.0
+    # Delays span many decades and bunch after each large event, so the events are spaced evenly, in order.
+    order = np.arange(len(row), dtype=float)
+    links = np.transpose([(order[parent], row[parent]), (order[1:], row[parent]), (order[1:], row[1:])], (2, 0, 1))
+    family.draw(ax, order, row, links)
+    marked = np.unique(np.linspace(0, len(row) - 1, 6).round().astype(int))
+    ax.set_xticks(marked, [f"{days:.3g}" if days < 999 else f"{days:,.0f}" for days in lag[marked]])
+    ax.set_ylim(1.04 * len(row) + 0.5, 0.5 - 0.04 * len(row))
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, min_n_ticks=1))
+    title = f"Family of {len(row):,} from M {family.dots.magnitude[0]:.2g}, {shown(first)[:16]}"
+    finish(ax, title, "time since the first (days; evenly by event)", "event, by descent", key=family.dots.key())
+
+
+def _family_map(family: _Family, ax: Axes) -> None:
+    ground = Ground.around(family.events)
+    ground.draw(ax)
+    places = np.column_stack(ground.places(family.events))
+    family.draw(ax, places[:, 0], places[:, 1], np.stack([places[family.parent[1:]], places[1:]], axis=1))
+    finish_map(ax, "The family on the map", family.dots.key())

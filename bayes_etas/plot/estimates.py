@@ -1,0 +1,287 @@
+"""Plots of the parameters: intervals, densities, chains, rounds and profiles."""
+
+import math
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import ndtri
+
+from ..checks import probability
+from ..compat import groups_of
+from ..errors import FitError
+from ..inference.profile import Profile
+from ..inference.results import Result, require_result
+from ..model.priors import Prior
+from .canvas import (
+    BLUE,
+    GREY,
+    INK,
+    SMALL_PANEL_INCHES,
+    Drawn,
+    Names,
+    Painter,
+    Where,
+    band,
+    chosen,
+    draw_panels,
+    finish,
+    line_style,
+    literal,
+    log_scale,
+    one_axes,
+    percent,
+    series_style,
+)
+from .fits import DERIVED_UNITS, Fits, caveat, common_length, is_posterior, named, to_common, unit_of
+
+# An axis is logarithmic when the positive values on it span more than this factor.
+_WIDE = 12.0
+# Intervals of a parameter that the data do not determine are cut at this factor from the estimates.
+_FARTHEST = 1e6
+
+
+def _estimated(fits: dict[str, Result]) -> list[str]:
+    names = dict.fromkeys(name for fit in fits.values() for name in fit.estimated)
+    return sorted(names, key=lambda name: name == "beta")
+
+
+def _axis_label(name: str, fits: dict[str, Result]) -> str:
+    fit = next(fit for fit in fits.values() if name in fit.params or name in DERIVED_UNITS)
+    doubt = caveat(name, fits)
+    return f"{name.replace('_', ' ')} ({unit_of(name, fit, common_length(fits))}{f'; {doubt}' * bool(doubt)})"
+
+
+def _scale_to(ax: Axes, which: str, low: float, high: float) -> None:
+    if low > 0 and high > _WIDE * low:
+        log_scale(ax, which)
+    else:
+        getattr(ax, f"{which}axis").set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+        getattr(ax, f"{which}axis").set_major_formatter(lambda value, _: f"{value:.7g}".replace("-", "\N{MINUS SIGN}"))
+
+
+def parameters(fits: Fits, *, var_names: Names = None, level: float = 0.95, ax: Where = None) -> Drawn:
+    """Each parameter's estimate and interval, a row a fit. An arrow ends an interval that runs off the axis.
+
+    Parameters
+    ----------
+    fits : a result, or a dict of them by name.
+    var_names : the parameters, a panel each; by default all that some fit estimated.
+    """
+    fits = named(fits)
+    painters = interval_painters(fits, level)
+    widest = max(len(literal(name, 22)) for name in fits)
+    size = (2.5 + 0.07 * widest, 1.1 + 0.3 * len(fits))
+    return draw_panels(painters, chosen("parameter", var_names, painters), ax, size=size)
+
+
+def interval_painters(fits: dict[str, Result], level: float) -> dict[str, Painter]:
+    tables, length = {label: fit.intervals(level) for label, fit in fits.items()}, common_length(fits)
+
+    def paint(name: str, ax: Axes) -> None:
+        rows = {
+            place: to_common(name, fit, length) * np.array([fit.params[name], *tables[label].loc[name]])
+            for place, (label, fit) in enumerate(fits.items())
+            if name in fit.estimated
+        }
+        points = np.array([row[0] for row in rows.values()])
+        reach = np.abs(points).max() * _FARTHEST
+        positive = all(row[0] > 0 and row[1] >= 0 for row in rows.values())
+        least, ends = points.min() / _FARTHEST if positive else -reach, [*points]
+        for place, (point, low, high) in rows.items():
+            style = series_style(place)
+            shown = np.clip(np.nan_to_num([low, high], nan=point), least, reach)
+            ax.plot(shown, [place, place], color=style["color"], linewidth=2, solid_capstyle="butt", gid="interval")
+            ax.plot([point], [place], style["marker"], color=style["color"], markersize=6, gid="estimate")
+            for end, is_cut, arrow in zip(shown, (low < least, high > reach), "<>", strict=True):
+                if is_cut:
+                    ax.plot([end], [place], arrow, color=style["color"], gid="open")
+            ends += [*shown]
+        for place, fit in enumerate(fits.values()):
+            if place not in rows:
+                value = fit.model.fixed.get(name)
+                words = "not in this model" if value is None else f"fixed at {value:.3g}"
+                ax.text(0.03, place, words, transform=ax.get_yaxis_transform(), va="center", color=GREY, fontsize=8.5)
+        _scale_to(ax, "x", min(ends), max(ends))
+        ax.set_yticks(range(len(fits)), [literal(label, 22) for label in fits])
+        ax.set_ylim(len(fits) - 0.4, -0.6)
+        finish(ax, f"{name}, {percent(level)} interval", _axis_label(name, fits))
+
+    return {name: partial(paint, name) for name in _estimated(fits)}
+
+
+def densities(fits: Fits, *, var_names: Names = None, prior: bool = True, ax: Where = None) -> Drawn:
+    """The density of each parameter's draws, a curve a fit, against the priors of those that are posteriors.
+
+    A point estimate is shown by its asymptotic normal law. On a logarithmic axis, densities are of log10.
+
+    Parameters
+    ----------
+    var_names : by default the estimated parameters and "branching_ratio"; "b_value" is there too.
+    prior : whether to draw the priors. An improper one is left out.
+    """
+    painters = density_painters(named(fits), prior)
+    names = chosen("parameter", var_names, painters, [name for name in painters if name != "b_value"])
+    return _with_one_key(draw_panels(painters, names, ax, columns=4, size=SMALL_PANEL_INCHES))
+
+
+def _with_one_key(drawn: Drawn) -> Drawn:
+    """In a figure of small panels, one legend above them all stands for theirs."""
+    if isinstance(drawn, Figure):
+        key = {line.get_label(): line for ax in drawn.axes for line in ax.get_legend_handles_labels()[0]}
+        for ax in drawn.axes:
+            if (legend := ax.get_legend()) is not None:
+                legend.remove()
+            finish(ax, ax.get_title("left"), key=[])
+        if key:
+            columns = max(int(drawn.get_figwidth() / (0.5 + 0.075 * max(map(len, key)))), 1)
+            legend = drawn.legend(handles=list(key.values()), loc="outside upper left", ncols=columns, frameon=False)
+            for line in legend.get_lines():
+                line.set_linewidth(1.5)
+    return drawn
+
+
+def density_painters(fits: dict[str, Result], prior: bool = True, asymptotic: bool = True) -> dict[str, Painter]:
+    groups = {label: groups_of(fit.idata)["posterior"] for label, fit in fits.items() if asymptotic or fit.has_draws}
+    length = common_length(fits)
+
+    def draws_of(name: str) -> dict[str, np.ndarray]:
+        found = {label: group[name].values.ravel() for label, group in groups.items() if name in group}
+        finite = {label: to_common(name, fits[label], length) * v[np.isfinite(v)] for label, v in found.items()}
+        return {label: values for label, values in finite.items() if values.size > 1 and np.ptp(values) > 0}
+
+    def paint(name: str, ax: Axes) -> None:
+        draws = draws_of(name)
+        ends = np.array([np.quantile(values, [0.002, 0.998]) for values in draws.values()])
+        low, high = ends.min(), ends.max()
+        logged = min(values.min() for values in draws.values()) > 0 and high > _WIDE * low
+        forward, back = (np.log10, partial(np.power, 10.0)) if logged else (np.asarray, np.asarray)
+        margin = 0.15 * (forward(high) - forward(low))
+        grid = np.linspace(forward(low) - margin, forward(high) + margin, 300)
+        drawn: list[tuple[Prior, float]] = []
+        for index, (label, fit) in enumerate(fits.items()):
+            if label not in draws:
+                continue
+            centres, height = _density(forward(draws[label]))
+            text = literal(label, 22) + " (asymptotic)" * (not fit.has_draws)
+            ax.plot(back(centres), height, label=text, **line_style(index))
+            law, factor = fit.model.priors_for(fit.study).get(name), to_common(name, fit, length)
+            if prior and law is not None and law.proper and is_posterior(fit) and (law, factor) not in drawn:
+                height = prior_density(law, fit.model.parameters[name].lower, back(grid) / factor) / factor
+                height *= back(grid) * math.log(10) if logged else 1.0
+                whose = f"prior of {literal(label, 14)}" if drawn else "prior"
+                ax.fill_between(back(grid), height, facecolor=GREY, edgecolor=INK, alpha=0.3, label=whose, gid="prior")
+                drawn.append((law, factor))
+        _scale_to(ax, "x", low if logged else 0.0, high)
+        tallest = max(np.max(line.get_ydata()) for line in ax.lines)
+        ax.set(xlim=back(grid[[0, -1]]), ylim=(0, 1.08 * tallest), yticks=[])
+        finish(ax, name.replace("_", " "), _axis_label(name, fits), "density", key_width=40)
+
+    return {name: partial(paint, name) for name in [*_estimated(fits), *DERIVED_UNITS] if draws_of(name)}
+
+
+def _density(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A kernel estimate, reflected at the extreme draws so that it does not spill over a bound."""
+    low, first, third, high = np.quantile(values, [0.0005, 0.25, 0.75, 0.9995])
+    counts, edges = np.histogram(values, 256, (low, high))
+    step = edges[1] - edges[0]
+    width = max((third - first) / 1.35 * values.size**-0.2 / step, 1.0)
+    return edges[1:] - step / 2, gaussian_filter1d(counts / (values.size * step), width, mode="reflect")
+
+
+def prior_density(prior: Prior, lower: float, values: np.ndarray) -> np.ndarray:
+    """The density of a proper prior that is cut at `lower`."""
+
+    def unscaled(points: np.ndarray) -> np.ndarray:
+        least, most = max(prior.support[0], lower), prior.support[1]
+        return np.array([prior.log_density(x)[0] if least < x < most else -math.inf for x in points])
+
+    # The log-density lacks its constant, which follows from the known mass between two quantiles.
+    middle = prior.quantile(np.linspace(0.45, 0.55, 41), lower)
+    heights = unscaled(middle)
+    return np.exp(unscaled(values) - heights.max()) * 0.1 / np.trapezoid(np.exp(heights - heights.max()), middle)
+
+
+def trace(fit: Result, *, var_names: Names = None, ax: Where = None) -> Drawn:
+    """A posterior's draws in order, a line a chain. Chains that have mixed look alike and have no trend."""
+    painters = trace_painters(fit)
+    return _with_one_key(draw_panels(painters, chosen("parameter", var_names, painters), ax, size=SMALL_PANEL_INCHES))
+
+
+def trace_painters(fit: Result) -> dict[str, Painter]:
+    require_result(fit)
+    if not is_posterior(fit):
+        raise FitError(f"Only be.sample gives chains to trace; this is a {fit.label}. See be.plot.densities.")
+    posterior = groups_of(fit.idata)["posterior"]
+
+    def paint(name: str, ax: Axes) -> None:
+        chains = posterior[name].transpose("chain", "draw").values
+        for index, chain in enumerate(chains):
+            ax.plot(chain, linewidth=0.5, alpha=0.8, color=series_style(index)["color"], label=f"chain {index}")
+        _scale_to(ax, "y", np.nanmin(chains), np.nanmax(chains))
+        finish(ax, name, "draw", _axis_label(name, {"": fit}), key_width=48)
+
+    return {name: partial(paint, name) for name in fit.estimated}
+
+
+def history(fit: Result, *, var_names: Names = None, ax: Where = None) -> Drawn:
+    """The estimates after each round of declustering, from `fit_mle` or `fit_flp`; with 95% bands from the latter.
+
+    Parameters
+    ----------
+    var_names : columns of `fit.history`; by default all but the fixed parameters.
+    """
+    painters = history_painters(fit)
+    return draw_panels(painters, chosen("column", var_names, painters), ax, columns=4, size=SMALL_PANEL_INCHES)
+
+
+def history_painters(fit: Result) -> dict[str, Painter]:
+    require_result(fit)
+    rounds, errors = getattr(fit, "history", None), getattr(fit, "stderr_history", pd.DataFrame())
+    if rounds is None:
+        raise FitError(f"Only be.fit_mle and be.fit_flp work in rounds; this is a {fit.label}.")
+    labels = {name: _axis_label(name, {"": fit}) for name in fit.model.free if name in rounds}
+    labels |= {"loglik": "log-likelihood (nats)", "aic": "AIC (no unit)"}
+    labels |= {f"bandwidth_{axis}": f"bandwidth in {axis} ({fit.study.unit})" for axis in "xy"}
+
+    def paint(name: str, ax: Axes) -> None:
+        ax.plot(rounds.index, rounds[name], "o-", color=BLUE, markersize=3.5)
+        if name in errors and len(errors) == len(rounds):
+            reach = 1.96 * errors[name].to_numpy()
+            band(ax, rounds.index, rounds[name] - reach, rounds[name] + reach, BLUE)
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1))
+        _scale_to(ax, "y", rounds[name].min(), rounds[name].max())
+        finish(ax, name.replace("_", " "), "round", labels[name])
+
+    return {name: partial(paint, name) for name in labels if name in rounds and rounds[name].notna().any()}
+
+
+def profile(curve: Profile, *, levels: tuple[float, ...] = (0.9, 0.95, 0.99), ax: Axes | None = None) -> Axes:
+    """The result of `be.profile`, with its interval at each level."""
+    if not isinstance(curve, Profile):
+        raise FitError(f"Expected the result of be.profile(fit, name); got a {type(curve).__name__}.")
+    limits = curve.intervals([probability("level", level, FitError) for level in np.atleast_1d(levels)])
+    ax, name = one_axes(ax), curve.parameter
+    points = curve.curve[np.isfinite(curve.curve["deviance"])].drop_duplicates("value")
+    value, deviance = points["value"].to_numpy(), points["deviance"].to_numpy()
+    ends = limits[["low", "high"]].to_numpy()
+    seen = np.append(value, ends[np.isfinite(ends) & (limits["open"] == "").to_numpy()[:, None]])
+    if len(value) > 2:
+        # The signed root of the deviance is nearly straight, so a spline through it does not wiggle.
+        forward, back = (np.log, np.exp) if value.min() > 0 else (np.asarray, np.asarray)
+        root = CubicSpline(forward(value), np.sign(value - curve.estimate) * np.sqrt(np.maximum(deviance, 0)))
+        fine = np.linspace(forward(value[0]), forward(value[-1]), 200)
+        ax.plot(back(fine), root(fine) ** 2, color=INK, linewidth=1.4)
+    ax.plot(value, deviance, "o", color=INK, markersize=3.5, gid="points")
+    ax.axvline(curve.estimate, color=GREY, linewidth=1, label=f"estimate {curve.estimate:.4g}")
+    for index, (level, (low, high, _)) in enumerate(zip(limits.index, limits.to_numpy(), strict=True)):
+        height, label = ndtri((1 + level) / 2) ** 2, f"{percent(level)}: {low:.4g} to {high:.4g}"
+        ax.plot(np.clip([low, high], seen.min(), seen.max()), [height, height], label=label, **line_style(index))
+    _scale_to(ax, "x", seen.min(), seen.max())
+    xlabel = f"{name} (in {curve.package}'s units)" if curve.package else _axis_label(name, {"": curve.fit})
+    return finish(ax, f"Profile likelihood of {name}", xlabel, "deviance, 2 \N{MULTIPLICATION SIGN} fall in log-likelihood")

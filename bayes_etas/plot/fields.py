@@ -1,0 +1,76 @@
+"""Values on a grid of cells, as colours on the base map."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import colormaps, colors
+from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
+
+from ..catalog.study import Study
+from ..catalog.values import Floats
+from .canvas import log_ticks
+from .maps import Ground, colour_bar
+
+# Light to dark, so that coasts and events stay in sight over the quiet parts of a map.
+SEQUENTIAL = colors.ListedColormap(colormaps["magma_r"](np.linspace(0.0, 0.9, 64)), "rate")
+DIVERGING = colormaps["RdBu_r"].resampled(63)
+_MOST_DECADES = 5
+
+
+def unit_text(units: str) -> str:
+    """The `units` of a variable as a label."""
+    return {"1": "no unit", "days^0.5": "√days"}.get(units, units.replace("^2", "²"))
+
+
+def positive_norm(values: Any, log: bool = True) -> colors.Normalize:
+    """A scale from near the least of the values, within a few decades, to the greatest."""
+    values = np.asarray(values, dtype=float)
+    values = values[np.isfinite(values) & (values > 0)]
+    if not values.size:
+        return colors.Normalize(0.0, 1.0)
+    top = float(values.max())
+    if not log or top < 1.5 * values.min():
+        return colors.Normalize(0.0, top)
+    return colors.LogNorm(np.clip(np.quantile(values, 0.02), top / 10**_MOST_DECADES, top / 1.5), top)
+
+
+def scale_bar(ax: Axes, mappable: Any, label: str, values: Any) -> None:
+    """A colour bar with a pointed end wherever values go beyond it."""
+    norm, values = mappable.norm, np.asarray(values)[np.isfinite(values)]
+    below, above = (values < norm.vmin).any(), (values > norm.vmax).any()
+    bar = colour_bar(ax, mappable, label, extend=("neither", "min", "max", "both")[int(below) + 2 * int(above)])
+    if isinstance(norm, colors.LogNorm):
+        log_ticks(bar.ax.yaxis)
+
+
+def _centres(field: xr.DataArray) -> dict[str, Floats]:
+    names = ("longitude", "latitude") if "longitude" in field.coords else ("x", "y")
+    return {name: field[name].broadcast_like(field).transpose(*field.dims).values for name in names}
+
+
+def _corners(centres: Floats) -> Floats:
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    return (padded[1:, 1:] + padded[:-1, 1:] + padded[1:, :-1] + padded[:-1, :-1]) / 4
+
+
+def draw_field(
+    ax: Axes, field: xr.DataArray, study: Study | None, label: str, norm: colors.Normalize, cmap: Any = SEQUENTIAL
+) -> Ground:
+    """Draw a grid, in rows from the south, on the base map. Without its study, the region shows by its cells alone."""
+    centres, values = _centres(field), field.values
+    if study is None:
+        ground = Ground.around(pd.DataFrame({name: each.ravel() for name, each in centres.items()}))
+    else:
+        ground = Ground.of(study, with_events=False)
+    ground.draw(ax, lines_on_top=True)
+    across, up = centres.values()
+    across, up = _corners(ground.unwrapped(across)), _corners(up)
+    shown = np.maximum(values, 1e-300) if isinstance(norm, colors.LogNorm) else values
+    mesh = ax.pcolormesh(across, up, shown, cmap=cmap, norm=norm, zorder=1, rasterized=True)
+    if ground.region is not None:
+        mesh.set_clip_path(Polygon(ground.outline, transform=ax.transData))
+    scale_bar(ax, mesh, label, values)
+    return ground

@@ -1,0 +1,93 @@
+"""One fit or several, as plots and the report take them."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
+
+from ..catalog.study import Study
+from ..errors import FitError, unknown
+from ..inference.posterior import Posterior
+from ..inference.results import Result, require_result
+from ..model.etas import SpaceTimeETAS
+
+Fits: TypeAlias = Result | Mapping[str, Result] | Sequence[Result]
+
+Output = TypeVar("Output")
+
+DERIVED_UNITS = {"branching_ratio": "events/event", "b_value": "1/magnitude"}
+
+
+def named(fits: Fits) -> dict[str, Result]:
+    """The fits by name; those given without one are called by their estimator's."""
+    if isinstance(fits, Mapping):
+        pairs = [(str(name), fit) for name, fit in fits.items()]
+    else:
+        listed = fits if isinstance(fits, list | tuple) else [fits]
+        pairs = [(getattr(fit, "label", ""), fit) for fit in listed]
+    if not pairs:
+        raise FitError("There are no fits. Give a result, or a dict of them by name.")
+    unique: dict[str, Result] = {}
+    for number, (name, fit) in enumerate(pairs, 1):
+        require_result(fit)
+        unique[f"{name} ({number})" if name in unique else name] = fit  # type: ignore[assignment]
+    return unique
+
+
+def is_spatial(fit: Result) -> bool:
+    return isinstance(fit.model, SpaceTimeETAS)
+
+
+def is_posterior(fit: Result) -> bool:
+    return isinstance(fit, Posterior)
+
+
+def unit_of(name: str, fit: Result, length: str | None = None) -> str:
+    """A parameter's unit in words, which are never empty."""
+    if name in DERIVED_UNITS:
+        return DERIVED_UNITS[name]
+    unit = fit.model.parameters[name].unit
+    if "{length}" in unit:
+        return unit.format(length=length or fit.study.unit).replace("^2", "²")
+    return unit or ("events" if name == "A" else "no unit")
+
+
+def common_length(fits: Mapping[str, Result]) -> str:
+    """The unit of length in which fits are set side by side: their own if they agree, or else km."""
+    units = {fit.study.unit for fit in fits.values() if is_spatial(fit)}
+    return units.pop() if len(units) == 1 else "km"
+
+
+def to_common(name: str, fit: Result, length: str) -> float:
+    """The factor that puts a parameter in that unit of length."""
+    squared_length = name in fit.model.parameters and "{length}" in fit.model.parameters[name].unit
+    return fit.study.km_per_unit**2 if squared_length and fit.study.unit != length else 1.0
+
+
+def caveat(name: str, fits: Mapping[str, Result]) -> str:
+    """Why a parameter does not mean the same in all the fits; empty if it does."""
+    having = [fit for fit in fits.values() if name in fit.estimated or name in DERIVED_UNITS]
+    if name in ("mu", "A", "D", "branching_ratio") and len({fit.study.m0 for fit in having}) > 1:
+        return "m0 differs"
+    if name in ("A", "branching_ratio") and len({fit.model.time.horizon for fit in having}) > 1:
+        return "horizons differ"
+    return ""
+
+
+def same_events(one: Study, other: Study) -> bool:
+    return one is other or (one.settings == other.settings and one.events.equals(other.events))
+
+
+def analysed(
+    source: object, analysis: Callable[..., Output], kind: type[Output], needs: set[str], options: dict[str, Any]
+) -> Output:
+    """An analysis's output: made from a fit, or given as it is, in which case it has the fields in `needs`."""
+    name = f"be.{analysis.__name__}"
+    if isinstance(source, Result):
+        for option in options.keys() - (known := list(inspect.signature(analysis).parameters)[1:]):
+            raise FitError(unknown(f"option of {name}", option, known))
+        return analysis(source, **options)
+    if not (isinstance(source, kind) and all(each in source for each in needs)):  # type: ignore[operator]
+        raise FitError(f"Expected a fit, or the result of {name}(fit); got a {type(source).__name__}.")
+    if options:
+        raise FitError(f"{', '.join(options)} cannot change what is already worked out. Pass that to {name}.")
+    return source

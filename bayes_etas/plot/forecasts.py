@@ -1,0 +1,140 @@
+"""Plots of a forecast, and of what then happened."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from ..analysis.forecast_result import Forecast
+from ..catalog.clock import shown
+from ..catalog.events import Catalog
+from ..catalog.magnitudes import TOLERANCE
+from ..catalog.study import Study
+from ..errors import SimulationError
+from .canvas import BLUE, SKY, VERMILION, Drawn, Names, Painter, Where, chosen, draw_panels, finish, log_scale
+from .comparisons import count_scale, distribution, fan
+from .fields import draw_field, positive_norm
+from .maps import Dots, dot_key, finish_map, has_places
+
+_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The real events of a forecast's region and magnitudes, with their `elapsed` days, in its first `days`."""
+
+    events: pd.DataFrame
+    days: float
+
+    @classmethod
+    def of(cls, forecast: Forecast, observed: Catalog | Study, least: float) -> "Outcome":
+        study, days = forecast.study, forecast.days
+        if isinstance(observed, Study):
+            if observed.m0 > least + TOLERANCE:
+                raise SimulationError(f"The observed study starts at M {observed.m0:g}. Pass min_magnitude= that or more.")
+            days, observed = min(days, study.to_days(observed.end) - forecast.t_start), Catalog(observed.events)
+        elif not isinstance(observed, Catalog):
+            raise SimulationError(f"observed must be a Catalog or a Study, not a {type(observed).__name__}.")
+        if days <= 0:
+            raise SimulationError("The observed study ends before the forecast starts. Pass a later one, or a catalog.")
+        placed = forecast.places is not None or has_places(observed.events)
+        events = observed.select(min_magnitude=least, region=study.region if placed else None).events
+        elapsed = study.to_days(events["time"]) - forecast.t_start
+        return cls(events.assign(elapsed=elapsed)[(elapsed > 0) & (elapsed <= days)], days)
+
+
+def forecast(
+    simulated: Forecast,
+    *,
+    observed: Catalog | Study | None = None,
+    min_magnitude: float | None = None,
+    cell: float | None = None,
+    panels: Names = None,
+    ax: Where = None,
+) -> Drawn:
+    """The result of `be.forecast`, against what happened if that is given.
+
+    Parameters
+    ----------
+    observed : a catalog that covers the forecast's period; or a study, which is compared as far as it goes.
+    min_magnitude : the least that is counted; by default the forecast's.
+    cell : the width of the maps' cells, as in `Forecast.rate_map`.
+    panels : "counts" (cumulative, against time), "total" (the distribution of the number of events), "magnitudes"
+        (the chance of an event of each magnitude or more) and, for a space-time model, "map" (the expected number
+        in each cell) and "probability" (of one event or more in each cell).
+    """
+    painters = forecast_painters(simulated, observed, min_magnitude, cell)
+    names = chosen("panel", panels, painters, ("counts", "total", "magnitudes", "map"))
+    return draw_panels(painters, names, ax, columns=2 + (len(names) != 4), size=(5.0, 4.1))
+
+
+def forecast_painters(
+    simulated: Forecast, observed: Catalog | Study | None, min_magnitude: float | None = None, cell: float | None = None
+) -> dict[str, Painter]:
+    if not isinstance(simulated, Forecast):
+        raise SimulationError(f"Expected the result of be.forecast(fit); got a {type(simulated).__name__}.")
+    least, _ = simulated._limits(min_magnitude, None)
+    outcome = None if observed is None else Outcome.of(simulated, observed, least)
+    painters = {"counts": _counts, "total": _total, "magnitudes": _magnitudes}
+    if simulated.places is not None:
+        painters |= {"map": partial(_map, "count", cell), "probability": partial(_map, "probability", cell)}  # type: ignore[dict-item]
+    return {name: partial(paint, simulated, outcome, least) for name, paint in painters.items()}
+
+
+def _label(simulated: Forecast) -> str:
+    return "forecast" + f" ({simulated.n_capped:,} cut short)" * bool(simulated.n_capped)
+
+
+def _catalog_of_each(simulated: Forecast) -> np.ndarray:
+    return np.repeat(np.arange(simulated.n_catalogs), np.diff(simulated.offsets))
+
+
+def _counts(simulated: Forecast, outcome: Outcome | None, least: float, ax: Axes) -> None:
+    days, kept = np.linspace(0, simulated.days, _STEPS + 1), simulated.magnitude >= least - TOLERANCE
+    step = np.minimum(np.searchsorted(days, simulated.elapsed[kept]), _STEPS)
+    cells = _catalog_of_each(simulated)[kept] * len(days) + step
+    totals = np.bincount(cells, minlength=simulated.n_catalogs * len(days)).reshape(-1, len(days)).cumsum(axis=1)
+    fan(ax, days, totals, _label(simulated))
+    typical = float(np.median(totals[:, -1]))
+    if outcome is not None:
+        count = len(outcome.events)
+        t, so_far = [0.0, *outcome.events["elapsed"], outcome.days], [*range(count + 1), count]
+        ax.plot(t, so_far, drawstyle="steps-post", color=VERMILION, linewidth=1.8, label="observed", gid="observed")
+        typical = max(typical, count)
+    count_scale(ax, np.quantile(totals[:, -1], 0.975), typical)
+    finish(ax, f"Events of M ≥ {least:g}", f"time since {shown(simulated.start)[:16]} (days)", "cumulative count (events)")
+
+
+def _total(simulated: Forecast, outcome: Outcome | None, least: float, ax: Axes) -> None:
+    days = simulated.days if outcome is None else outcome.days
+    counts = simulated.counts(least, days=days).astype(float)
+    distribution(ax, counts, None if outcome is None else len(outcome.events), _label(simulated))
+    finish(ax, f"Number in {days:.3g} days", f"count (events of M ≥ {least:g})")
+
+
+def _magnitudes(simulated: Forecast, outcome: Outcome | None, least: float, ax: Axes) -> None:
+    largest = np.full(simulated.n_catalogs, -np.inf)
+    np.maximum.at(largest, _catalog_of_each(simulated), simulated.magnitude)
+    sizes = np.arange(least, max(largest.max(), least) + 0.1, max(simulated.study.delta_m, 0.05))
+    chance = 1 - np.searchsorted(np.sort(largest), sizes - TOLERANCE) / len(largest)
+    ax.plot(sizes, np.where(chance > 0, 100 * chance, np.nan), color=BLUE, label=_label(simulated), gid="forecast")
+    if outcome is not None and len(outcome.events):
+        top = outcome.events["magnitude"].max()
+        ax.axvline(top, color=VERMILION, linewidth=2, label=f"largest observed: {top:.3g}", gid="observed")
+    ax.set_ylim(70 / len(largest), 130)
+    log_scale(ax, "y")
+    ax.grid(axis="y", linewidth=0.4)
+    finish(ax, f"Chance of an event in {simulated.days:.3g} days", "least magnitude", "chance of one or more (%)")
+
+
+def _map(quantity: str, cell: float | None, simulated: Forecast, outcome: Outcome | None, least: float, ax: Axes) -> None:
+    field = simulated.rate_map(least, cell=cell, quantity=quantity)
+    label = "expected number (events/cell)" if quantity == "count" else "probability in a cell (0 to 1)"
+    ground, key = draw_field(ax, field, simulated.study, label, positive_norm(field)), []
+    if outcome is not None and len(outcome.events):
+        rings = {"facecolors": "none", "edgecolors": SKY, "linewidths": 0.8, "gid": "observed"}
+        Dots(outcome.events["magnitude"].to_numpy()).draw(ax, *ground.places(outcome.events), **rings)
+        key = [dot_key(f"{len(outcome.events):,} observed", SKY, filled=False)]
+    finish_map(ax, f"M ≥ {least:g} in {simulated.days:.3g} days", key)

@@ -1,0 +1,196 @@
+"""Plots of the fitted rate: through time, and on the map."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib import colors
+from matplotlib.axes import Axes
+
+from ..analysis import rates as analysis
+from ..catalog.clock import shown
+from ..catalog.study import Study
+from ..errors import FitError
+from ..inference.results import Result
+from .canvas import (
+    BLUE,
+    GREEN,
+    INK,
+    VERMILION,
+    Drawn,
+    Names,
+    Painter,
+    Where,
+    as_numbers,
+    band,
+    chosen,
+    draw_panels,
+    finish,
+    log_scale,
+    on_time_axis,
+    one_axes,
+    percent,
+    time_axis,
+    time_ticks,
+)
+from .fields import SEQUENTIAL, draw_field, positive_norm, scale_bar, unit_text
+from .fits import analysed
+from .maps import Dots, Ground, dot_key, finish_map
+
+_EVEN_POINTS, _MOST_JUMPS = 900, 100
+_DEFAULT_MAPS = ("background", "triggered", "total", "clustering", "intensity", "events")
+_TITLES = {"background": "Background rate", "triggered": "Triggered rate", "total": "Total rate"}
+_TITLES |= {"clustering": "Clustering coefficient", "intensity": "Intensity"}
+
+
+def intensity(
+    fit: Result | pd.DataFrame,
+    *,
+    start: Any = None,
+    end: Any = None,
+    draws: int | None = None,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """The conditional intensity in the whole region against time, with a band if the fit has draws.
+
+    The curve is evaluated at even times, and closely about the period's 100 largest events.
+
+    Parameters
+    ----------
+    fit : a result, or the table from `be.conditional_intensity`, whose own times are then drawn.
+    start, end : the period to draw; by default the study's.
+    draws, level : as in `be.rates`.
+    """
+    study, table = None, fit
+    if isinstance(fit, Result):
+        study = fit.study
+        first, last = (own if t is None else study.to_days(t) for t, own in ((start, study.t_start), (end, study.t_end)))
+        if not first < last:
+            raise FitError(f"start must be before end; got {study.to_time(first)} and {study.to_time(last)}.")
+        times = study.to_time(_telling_times(study, first, last))
+        table = analysis.conditional_intensity(fit, times, draws=draws, level=level)
+    if not (isinstance(table, pd.DataFrame) and {"time", "total", "background"} <= set(table)):
+        raise FitError(f"Expected a fit, or the table from be.conditional_intensity; got a {type(fit).__name__}.")
+    ax, table = one_axes(ax, (9.0, 3.8)), table.sort_values("time")
+    (t, dated), bands = as_numbers(table["time"]), "total_low" in table
+    for name, colour, dashes in (("total", BLUE, "-"), ("background", VERMILION, "--")):
+        ax.plot(t, table[name], color=colour, linestyle=dashes, linewidth=0.9, label=name, gid=name)
+        if bands:
+            label = f"{percent(table.attrs.get('level', level))} band" if name == "total" else None
+            band(ax, t, table[f"{name}_low"], table[f"{name}_high"], colour, label, gid=f"{name} band")
+    if (top := table["total"].max()) > 0:
+        log_scale(ax, "y")
+        least = table["total"][table["total"] > 0].min()
+        ax.set_ylim(max(table.get("background_low", table["background"]).min(), least / 100) / 1.5, 2 * top)
+    if study is None:
+        ax.set_xlabel(time_ticks(ax.xaxis, dated))
+    else:
+        time_axis(ax, study, first, last)
+    return finish(ax, "Conditional intensity", ylabel=f"rate ({unit_text(table.attrs.get('units', 'events/day'))})")
+
+
+def _telling_times(study: Study, first: float, last: float) -> np.ndarray:
+    within = np.flatnonzero((study.t >= first) & (study.t < last))
+    jumps = study.t[within[np.argsort(-study.magnitude[within], kind="stable")[:_MOST_JUMPS]]]
+    lags = np.append([-1e-9, 1e-9], np.array([0.01, 0.05, 0.2, 0.5]) * (last - first) / _EVEN_POINTS)
+    times = np.append(np.linspace(first, last, _EVEN_POINTS), jumps[:, None] + lags)
+    return np.unique(np.clip(times, first, last))
+
+
+def rates(
+    fit: Result | xr.Dataset, *, panels: Names = None, log: bool = True, ax: Where = None, **options: Any
+) -> Drawn:
+    """The rates of `be.rates`: maps for a space-time fit; for a temporal one, or `over="time"`, one panel by bin.
+
+    Parameters
+    ----------
+    fit : a result, or the Dataset from `be.rates`.
+    panels : "background", "triggered", "total", "clustering", "intensity" (at the time `at=`) and, given a
+        result, "events" (the total with the targets, coloured by time) and "at_events" (the conditional intensity
+        at each target). If the fit has draws, each of the first five also comes as `<name>_low` and `<name>_high`,
+        on the same colours, and as `<name>_width`, the width of the band over the mean.
+    log : whether rates are on a logarithmic scale.
+    options : for `be.rates`, such as `at=`, `cells=` and `level=`.
+    """
+    data = analysed(fit, analysis.rates, xr.Dataset, {"background", "total"}, options)
+    painters = rate_painters(data, fit if isinstance(fit, Result) else None, log)
+    default = _DEFAULT_MAPS + ("total_low", "total_high", "total_width") * ("total_low" in data)
+    return draw_panels(painters, chosen("panel", panels, painters, (*default, "time")), ax, size=(4.9, 4.2))
+
+
+def rate_painters(data: xr.Dataset, fit: Result | None, log: bool = True) -> dict[str, Painter]:
+    study = None if fit is None else fit.study
+    if "time" in data.dims:
+        return {"time": partial(_by_bin, data, log)}
+    level, at = percent(data.attrs.get("level", 0.95)), data.attrs.get("at")
+    when = "" if at is None else f" at {shown(pd.Timestamp(at) if isinstance(at, str) else float(at))[:16]}"
+    shared = positive_norm(data["total"], log)
+
+    def field(name: str, part: str, ax: Axes) -> Ground:
+        title, units = _TITLES[name] + when * (name == "intensity"), unit_text(data[name].attrs["units"])
+        if part == "_width":
+            width = (data[f"{name}_high"] - data[f"{name}_low"]) / data[name].where(data[name] > 0)
+            norm = colors.Normalize(0.0, float(width.fillna(0).quantile(0.995)) or 1.0)
+            ground = draw_field(ax, width, study, f"width of {level} band / mean (no unit)", norm)
+            finish_map(ax, f"{_TITLES[name]}: uncertainty")
+            return ground
+        if name == "clustering":
+            norm, label = colors.Normalize(0.0, 1.0), "triggered share of the rate (0 to 1)"
+        else:
+            own = positive_norm(data.get(f"{name}_high", data[name]), log)
+            norm, label = shared if name in ("triggered", "total") else own, f"rate ({units})"
+        ground = draw_field(ax, data[name + part], study, label, norm)
+        finish_map(ax, f"{_TITLES[name]}: {level}, {part[1:]} end" if part else title)
+        return ground
+
+    painters: dict[str, Painter] = {name: partial(field, name, "") for name in _TITLES}
+    if "total_low" in data:
+        painters |= {name + end: partial(field, name, end) for name in _TITLES for end in ("_low", "_high", "_width")}
+    if fit is not None:
+        painters |= {"events": partial(_with_events, data, fit.study, shared), "at_events": partial(_at_events, fit)}
+    return painters
+
+
+def _with_events(data: xr.Dataset, study: Study, norm: colors.Normalize, ax: Axes) -> None:
+    greys = colors.LinearSegmentedColormap.from_list("greys", ["#FFFFFF", "#555555"], 32)
+    ground = draw_field(ax, data["total"], study, f"total rate ({unit_text(data['total'].attrs['units'])})", norm, greys)
+    dots, period = Dots(study.magnitude), colors.Normalize(study.t_start, study.t_end)
+    ages = colors.LinearSegmentedColormap.from_list("ages", [BLUE, "#B59BC9", VERMILION], 16)
+    dots.draw(ax, *ground.places(study.events), study.is_target, c=study.t, cmap=ages, norm=period, alpha=0.8)
+    key = [dot_key("earliest", BLUE), dot_key("latest", VERMILION)]
+    finish_map(ax, "Total rate and the targets", key + dots.key())
+
+
+def _at_events(fit: Result, ax: Axes) -> None:
+    study, at_estimate = fit.study, fit.intensity()
+    ground, values = Ground.of(study, with_events=False), at_estimate.background_at_events + at_estimate.triggered_at_events
+    ground.draw(ax)
+    dots, norm = Dots(study.magnitude), positive_norm(values[study.is_target])
+    drawn = dots.draw(ax, *ground.places(study.events), study.is_target, c=values, cmap="viridis", norm=norm)
+    scale_bar(ax, drawn, f"rate (events/day/{study.unit}²)", values[study.is_target])
+    finish_map(ax, "Intensity at each target", dots.key())
+
+
+def bin_edges(data: xr.Dataset, ax: Axes) -> np.ndarray:
+    """The edges of a Dataset's bins of time, with x made their axis."""
+    edges, dated = as_numbers(np.append(data["time_from"].values, data["time_to"].values[-1]))
+    ax.set_xlabel(time_ticks(ax.xaxis, dated))
+    return edges
+
+
+def _by_bin(data: xr.Dataset, log: bool, ax: Axes) -> None:
+    edges = bin_edges(data, ax)
+    observed = data["observed"] / data["days"].where(data["days"] > 0)
+    ax.plot((edges[1:] + edges[:-1]) / 2, observed.where(observed > 0), ".", color=INK, ms=3, label="observed")
+    for name, colour, dashes in (("total", BLUE, "-"), ("background", VERMILION, "--")):
+        ax.stairs(data[name], edges, baseline=None, color=colour, linestyle=dashes, label=name, gid=name)
+        if f"{name}_low" in data:
+            low, high = (np.append(data[f"{name}_{end}"], np.nan) for end in ("low", "high"))
+            band(ax, edges, low, high, colour, step="post", gid=f"{name} band")
+    if log:
+        log_scale(ax, "y")
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], float(data["total"].min()) / 100))
+    finish(ax, f"Mean rate in bins of {edges[1] - edges[0]:.3g} days", ylabel="rate (events/day)")

@@ -1,0 +1,229 @@
+"""The base map: land, borders and the study's region, in longitude and latitude or in km."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch, Polygon
+from matplotlib.path import Path as Outline
+
+from ..catalog.region import Region
+from ..catalog.study import Study
+from ..catalog.values import Floats, longitude_span, wrap_longitude
+from ..errors import StudyError
+from .canvas import GREY, INK, MANY, finish
+
+_LAND, _SEA, _COAST = "#F6F4EF", "#E3EDF4", "#6F7B83"
+# Events outside the region widen the map by at most this share of the region's size.
+_MOST_MARGIN = 0.25
+# The narrow side of a map is widened to this share of the other, to leave room for labels.
+_LEAST_SHAPE = 0.6
+
+Bounds = tuple[float, float, float, float]
+
+
+@cache
+def _world(layer: str) -> tuple[list[Floats], Floats]:
+    """The lines of "land" or "borders", and the west, south, east and north limits of each."""
+    with np.load(Path(__file__).parent / "data" / "world.npz") as file:
+        points, starts = np.cumsum(file[layer], axis=1).T * file["step"], np.cumsum(file[f"{layer}_sizes"])[:-1]
+    firsts = np.append(0, starts)
+    limits = np.hstack([np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)])
+    return np.split(points, starts), limits
+
+
+def _lines_near(layer: str, bounds: Bounds) -> list[Floats]:
+    """The layer's lines in view, without the detail that is out of view or too small to see."""
+    (west, south, east, north), (lines, limits) = bounds, _world(layer)
+    size = max(east - west, north - south)
+    low, high, near = (west - size / 2, south - size / 2), (east + size / 2, north + size / 2), []
+    for turn in (-360.0, 0.0, 360.0):
+        seen = (limits[:, 0] + turn < high[0]) & (limits[:, 2] + turn > low[0])
+        seen &= (limits[:, 1] < high[1]) & (limits[:, 3] > low[1])
+        seen &= (limits[:, 2:] - limits[:, :2]).max(axis=1) > size / 1500
+        for index in np.flatnonzero(seen):
+            # Pressing far points onto a frame out of view keeps a ring closed and its inside inside.
+            line = np.clip(lines[index] + (turn, 0.0), low, high)
+            near.append(shapely.get_coordinates(shapely.linestrings(line).simplify(size / 2000, False)))
+    return near
+
+
+class _RoomyLocator(ticker.Locator):
+    """As many round ticks as their labels have room for, however narrow the aspect makes the map."""
+
+    def __call__(self) -> Any:
+        return self.tick_values(*self.axis.get_view_interval())  # type: ignore[union-attr]
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        (low, high), axes = sorted((vmin, vmax)), self.axis.axes  # type: ignore[union-attr]
+        points = 72 * (axes.bbox.width if self.axis is axes.xaxis else 1.5 * axes.bbox.height) / axes.figure.dpi
+        for step in 10.0 ** math.floor(math.log10((high - low) / 7)) * np.array([1, 2, 4, 5, 10, 20, 40, 50]):
+            ticks = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+            widest = max(map(len, map(_signed, ticks)), default=0)
+            if len(ticks) <= 7 and points * step / (high - low) > 6 + 5.7 * widest:
+                break
+        return ticks
+
+
+@dataclass(frozen=True)
+class Ground:
+    """The part of the world, or of the plane, that a map shows."""
+
+    geographic: bool
+    bounds: Bounds
+    region: Region | None = None
+
+    @classmethod
+    def of(cls, study: Study, with_events: bool = True) -> "Ground":
+        """The study's region, with a margin for the events outside it."""
+        if study.region is None:
+            return cls.around(study.events)
+        region = study.region
+        low, high = np.reshape(region.bounds, (2, 2))
+        size = high - low
+        if with_events and study.has_places and study.n_events:
+            places = np.array(cls(region.geographic, region.bounds).places(study.events))
+            low = np.clip(places.min(axis=1), low - _MOST_MARGIN * size, low)
+            high = np.clip(places.max(axis=1), high, high + _MOST_MARGIN * size)
+        return cls(region.geographic, _padded(low, high, region.geographic, 0.03), region)
+
+    @classmethod
+    def around(cls, events: pd.DataFrame, region: Region | None = None) -> "Ground":
+        if not has_places(events):
+            raise StudyError("This catalog has no places, so there is no map to draw.")
+        geographic = "longitude" in events
+        across, up = (events[name].to_numpy() for name in _axes_of(geographic))
+        west, east = longitude_span(across) if geographic else (across.min(), across.max())
+        low, high = np.array([west, up.min()]), np.array([east, up.max()])
+        return cls(geographic, _padded(low, high, geographic, 0.08), region)
+
+    @property
+    def labels(self) -> tuple[str, str]:
+        return ("longitude (°E)", "latitude (°N)") if self.geographic else ("x (km)", "y (km)")
+
+    def unwrapped(self, across: Any) -> Floats:
+        """Longitudes as this map has them: past 180 they carry on upwards."""
+        centre = (self.bounds[0] + self.bounds[2]) / 2
+        return wrap_longitude(across, centre) if self.geographic else np.asarray(across, dtype=float)
+
+    def places(self, events: pd.DataFrame) -> tuple[Floats, Floats]:
+        across, up = _axes_of(self.geographic)
+        return self.unwrapped(events[across]), events[up].to_numpy()
+
+    def n_beyond(self, across: Floats, up: Floats) -> int:
+        west, south, east, north = self.bounds
+        return int(np.count_nonzero((across < west) | (across > east) | (up < south) | (up > north)))
+
+    def east_ticks(self, axis: Any) -> None:
+        axis.set_major_locator(_RoomyLocator())
+        if self.geographic:
+            axis.set_major_formatter(lambda value, _: _signed(float(wrap_longitude(value))))
+
+    def draw(self, ax: Axes, lines_on_top: bool = False) -> None:
+        """Set up the map. `lines_on_top` keeps the coast in sight over a field of colour."""
+        west, south, east, north = self.bounds
+        if self.geographic:
+            ax.set_facecolor(_SEA)
+            land, order = _lines_near("land", self.bounds), 1.5 if lines_on_top else 0.5
+            if land:
+                shape = Outline.make_compound_path(*(Outline(ring) for ring in land))
+                ax.add_artist(PathPatch(shape, facecolor=_LAND, linewidth=0, zorder=0.1, gid="land"))
+            for name, lines, width in (("coast", land, 0.6), ("borders", _lines_near("borders", self.bounds), 0.4)):
+                ax.add_collection(LineCollection(lines, colors=_COAST, linewidths=width, zorder=order, gid=name), False)
+        if self.region is not None:
+            ax.add_artist(Polygon(self.outline, fill=False, edgecolor=INK, linewidth=1.0, zorder=4, gid="region"))
+        ax.set(xlim=(west, east), ylim=(south, north), xlabel=self.labels[0], ylabel=self.labels[1])
+        ax.set_aspect(_stretch((south + north) / 2, self.geographic), adjustable="box")
+        self.east_ticks(ax.xaxis)
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        ax.yaxis.set_major_formatter(lambda value, _: _signed(value))
+
+    @property
+    def outline(self) -> Floats:
+        assert self.region is not None
+        vertices = np.array(self.region.vertices)
+        middle = (self.region.bounds[0] + self.region.bounds[2]) / 2
+        return vertices + np.array([self.unwrapped(middle) - middle, 0.0])
+
+
+def has_places(events: pd.DataFrame) -> bool:
+    return "longitude" in events or "x" in events
+
+
+def _axes_of(geographic: bool) -> tuple[str, str]:
+    return ("longitude", "latitude") if geographic else ("x", "y")
+
+
+def _signed(value: float) -> str:
+    return f"{round(value, 8) + 0.0:.8g}".replace("-", "\N{MINUS SIGN}")
+
+
+def _stretch(latitude: float, geographic: bool) -> float:
+    """The length of a unit north over that of a unit east."""
+    return 1 / max(math.cos(math.radians(latitude)), 0.05) if geographic else 1.0
+
+
+def _padded(low: Floats, high: Floats, geographic: bool, margin: float) -> Bounds:
+    lengths = np.array([1.0, _stretch((low[1] + high[1]) / 2, geographic)])
+    size = (high - low) * lengths
+    size = np.maximum(size, _LEAST_SHAPE * size.max() or (0.2 if geographic else 20.0))
+    half = (size / 2 + margin * size.max()) / lengths
+    (west, south), (east, north) = (low + high) / 2 - half, (low + high) / 2 + half
+    if geographic:
+        spare = max(east - west - 360, 0.0) / 2
+        west, east, south, north = west + spare, east - spare, max(south, -90.0), min(north, 90.0)
+    return float(west), float(south), float(east), float(north)
+
+
+@dataclass(frozen=True)
+class Dots:
+    """Markers whose area grows with magnitude, and which are smaller when there are many."""
+
+    magnitude: Floats
+
+    def area(self, magnitude: Any) -> Floats:
+        least, span = self.magnitude.min(), max(float(np.ptp(self.magnitude)), 2.0)
+        smallest = float(np.clip(250 / math.sqrt(self.magnitude.size), 0.8, 14.0))
+        return smallest * (120 / smallest) ** ((np.asarray(magnitude) - least) / span)
+
+    def draw(self, ax: Axes, across: Floats, up: Floats, rows: Any = slice(None), **style: Any) -> Any:
+        """Draw some of the events, the largest last. `c` has a value for every event."""
+        rows = np.arange(self.magnitude.size)[rows]
+        rows = rows[np.argsort(self.magnitude[rows], kind="stable")]
+        if "c" in style:
+            style["c"] = np.asarray(style["c"])[rows]
+        area = self.area(self.magnitude[rows])
+        style = {"edgecolors": "white", "linewidths": np.where(area > 18, 0.4, 0.0), "zorder": 3} | style
+        return ax.scatter(across[rows], up[rows], s=area, rasterized=rows.size > MANY, **style)
+
+    def key(self) -> list[Line2D]:
+        """Legend entries for the least and the greatest whole magnitude."""
+        least, most = math.ceil(self.magnitude.min()), math.floor(self.magnitude.max())
+        shown = sorted({least, most}) if least <= most else [round(float(self.magnitude.max()), 1)]
+        return [dot_key(f"M {each:g}", GREY, math.sqrt(self.area(each)), filled=False) for each in shown]
+
+
+def dot_key(label: str, colour: str, size: float = 5.0, filled: bool = True, marker: str = "o") -> Line2D:
+    face = colour if filled else "none"
+    return Line2D([], [], linestyle="", marker=marker, markersize=size, color=colour, mfc=face, label=label)
+
+
+def colour_bar(ax: Axes, mappable: Any, label: str, **options: Any) -> Any:
+    """A colour bar as tall as the panel, whatever its aspect."""
+    bar = ax.figure.colorbar(mappable, cax=ax.inset_axes((1.03, 0.0, 0.04, 1.0)), label=label, **options)
+    bar.ax.tick_params(labelsize=9)
+    bar.outline.set_linewidth(0.5)
+    return bar
+
+
+def finish_map(ax: Axes, title: str, key: list[Any] | None = None) -> Axes:
+    return finish(ax, title, key=key or [], key_width=46)

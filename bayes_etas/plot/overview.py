@@ -1,0 +1,206 @@
+"""Plots of a catalog or a study, before any fit."""
+
+import math
+import warnings
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..catalog import magnitudes
+from ..catalog.events import Catalog
+from ..catalog.study import Study
+from ..errors import CatalogError, CatalogWarning
+from ..inference.results import Result
+from .canvas import (
+    BLUE,
+    GREY,
+    INK,
+    VERMILION,
+    Drawn,
+    Names,
+    Painter,
+    Where,
+    band,
+    chosen,
+    draw_panels,
+    finish,
+    line_style,
+    log_scale,
+    on_time_axis,
+    one_axes,
+    time_axis,
+)
+from .maps import Dots, Ground, dot_key, finish_map
+
+_BIN = 0.1
+
+
+def as_study(events: Catalog | Study | Result) -> Study:
+    if isinstance(events, Result):
+        return events.study
+    if isinstance(events, Catalog):
+        # A whole catalog is incomplete at its smallest magnitude, which is what a first look is for.
+        with warnings.catch_warnings(action="ignore", category=CatalogWarning):
+            return events.study()
+    if not isinstance(events, Study):
+        raise CatalogError(f"Expected a catalog, a study or a fit; got a {type(events).__name__}.")
+    return events
+
+
+def basemap(events: Catalog | Study | Result, *, ax: Axes | None = None) -> Axes:
+    """An empty map of a study's region, with coastlines and borders, to draw on.
+
+    Its coordinates are longitude and latitude (past 180 degrees, longitudes carry on upwards), or km for a
+    catalog in x and y. A km is equally long both ways at the middle latitude.
+    """
+    ground = Ground.of(as_study(events))
+    ground.draw(ax := one_axes(ax))
+    return ax
+
+
+def catalog(events: Catalog | Study | Result, *, panels: Names = None, ax: Where = None) -> Drawn:
+    """An overview of a catalog or a study, with the targets set against the events that only trigger.
+
+    Parameters
+    ----------
+    panels : any of "map", "frequency" (of magnitudes, with the b-value), "cumulative", and "magnitude",
+        "latitude" and "longitude" against time ("y" and "x" for a catalog in km). By default all that apply.
+    """
+    painters = catalog_painters(as_study(events))
+    return draw_panels(painters, chosen("panel", panels, painters), ax)
+
+
+def catalog_painters(study: Study) -> dict[str, Painter]:
+    if not study.n_target:
+        raise CatalogError("This study has no targets to draw. Widen its period or region.")
+    painters: dict[str, Painter] = {
+        "frequency": partial(_frequency, study),
+        "cumulative": partial(_cumulative, study),
+        "magnitude": partial(_against_time, study, study.magnitude, "magnitude", None),
+    }
+    if not study.has_places:
+        return painters
+    ground = Ground.of(study)
+    across, up = ground.places(study.events)
+    east, north = (label.split()[0] for label in ground.labels)
+    return {
+        "map": partial(_map, study, ground, across, up),
+        **painters,
+        north: partial(_against_time, study, up, ground.labels[1], None),
+        east: partial(_against_time, study, across, ground.labels[0], ground),
+    }
+
+
+def _scatter_by_role(ax: Axes, study: Study, across: np.ndarray, up: np.ndarray) -> list:
+    dots, key = Dots(study.magnitude), []
+    for name, rows, colour in (("only trigger", ~study.is_target, GREY), ("targets", study.is_target, BLUE)):
+        if rows.any():
+            dots.draw(ax, across, up, rows, color=colour, alpha=0.75, gid=name)
+            key.insert(0, dot_key(f"{np.count_nonzero(rows):,} {name}", colour))
+    return key
+
+
+def _map(study: Study, ground: Ground, across: np.ndarray, up: np.ndarray, ax: Axes) -> None:
+    ground.draw(ax)
+    key = _scatter_by_role(ax, study, across, up) + Dots(study.magnitude).key()
+    beyond = ground.n_beyond(across, up)
+    finish_map(ax, "Epicentres" + f" ({beyond:,} off the map)" * bool(beyond), key)
+
+
+def _against_time(study: Study, values: np.ndarray, label: str, east: Ground | None, ax: Axes) -> None:
+    key = _scatter_by_role(ax, study, on_time_axis(study, study.t), values)
+    time_axis(ax, study, 0.0, study.t_end)
+    if east is not None:
+        east.east_ticks(ax.yaxis)
+    name = label.split()[0]
+    title = f"{name.capitalize() if len(name) > 1 else name} against time"
+    finish(ax, title, ylabel=label, key=key + ax.get_legend_handles_labels()[0])
+
+
+def _cumulative(study: Study, ax: Axes) -> None:
+    groups = [("targets", study.t[study.is_target], BLUE, "-")]
+    groups += [("all events", study.t, GREY, "--")] * (study.n_target < study.n_events)
+    for name, t, colour, dashes in groups:
+        counts = np.append(np.arange(t.size + 1), t.size)
+        times = on_time_axis(study, np.concatenate([[0.0], t, [study.t_end]]))
+        ax.plot(times, counts, drawstyle="steps-post", color=colour, linestyle=dashes, label=name)
+    time_axis(ax, study, 0.0, study.t_end)
+    ax.set_ylim(bottom=0)
+    finish(ax, "Cumulative count", ylabel=f"events of M ≥ {study.m0:g}")
+
+
+def _draw_counts(ax: Axes, magnitude: np.ndarray, delta_m: float) -> None:
+    values, counts = np.unique(np.round(magnitude, 5), return_counts=True)
+    above = counts[::-1].cumsum()[::-1]
+    # Unrounded magnitudes are thinned where their points would merge into a line anyway.
+    shown = np.unique(np.round((values - values[0]) / 0.02), return_index=True)[1]
+    ax.plot(values[shown], above[shown], "o", markersize=3, color=BLUE, label="at or above")
+    step = max(delta_m, _BIN)
+    first = values[0] - delta_m / 2
+    bins, in_bin = np.unique(np.floor((magnitude - first) / step + 1e-4), return_counts=True)
+    label = f"in a bin of {step:g}"
+    ax.plot(first + (bins + 0.5) * step, in_bin, "s", markersize=3.5, color=GREY, mfc="none", label=label)
+    log_scale(ax, "y")
+    ax.set_ylim(0.7, 1.6 * magnitude.size)
+
+
+def _b_value(excess: np.ndarray, delta_m: float) -> tuple[float, float]:
+    """The b-value of magnitudes above the centre of their lowest bin, and Shi and Bolt's standard error."""
+    beta = magnitudes.estimate_beta(float(excess.mean()), delta_m)
+    return beta / math.log(10), beta**2 * excess.std() / math.sqrt(max(excess.size - 1, 1)) / math.log(10)
+
+
+def _frequency(study: Study, ax: Axes) -> None:
+    magnitude, first = study.magnitude[study.is_target], study.lowest_magnitude + study.delta_m / 2
+    _draw_counts(ax, magnitude, study.delta_m)
+    if magnitude.mean() - first > magnitudes.TOLERANCE:
+        b, error = _b_value(magnitude - first, study.delta_m)
+        ends = np.array([first, magnitude.max()])
+        ax.plot(ends, magnitude.size * 10 ** (-b * (ends - first)), color=VERMILION, label=f"b = {b:.2f} ± {error:.2f}")
+    finish(ax, "Frequency of magnitudes", "magnitude", "number of targets")
+
+
+def completeness(events: Catalog | Study | Result, *, panels: Names = None, ax: Where = None) -> Drawn:
+    """The estimates of `be.completeness`, for a catalog or for a study's targets.
+
+    Parameters
+    ----------
+    panels : "frequency" (of magnitudes) and "b_value" (against the threshold; it levels off once the catalog
+        is complete).
+    """
+    painters = completeness_painters(events)
+    return draw_panels(painters, chosen("panel", panels, painters), ax, size=(5.2, 4.2))
+
+
+def completeness_painters(events: Catalog | Study | Result) -> dict[str, Painter]:
+    if isinstance(events, Catalog):
+        magnitude = events.events["magnitude"].to_numpy()
+        delta_m = magnitudes.infer_bin_width(magnitude)
+    else:
+        events = as_study(events)
+        magnitude, delta_m = events.magnitude[events.is_target], events.delta_m
+    estimates = magnitudes.completeness(events)["mc"]
+
+    def mark(ax: Axes) -> None:
+        for index, (method, mc) in enumerate(estimates.items(), 1):
+            name = str(method).replace("_", " ")
+            if math.isnan(mc):
+                ax.plot([], [], linestyle="", label=f"{name}: none")
+            else:
+                ax.axvline(mc, label=f"{name}: {mc:g}", linewidth=1.3, **line_style(index))
+
+    def frequency(ax: Axes) -> None:
+        _draw_counts(ax, magnitude, delta_m)
+        mark(ax)
+        finish(ax, "Completeness magnitude", "magnitude", "number of events")
+
+    def b_value(ax: Axes) -> None:
+        table = magnitudes._by_threshold(magnitude, delta_m).query("n_events >= 25")
+        b, reach = table["b_value"], 1.96 * table["b_stderr"]
+        ax.plot(table.index, b, "o-", markersize=3, color=INK, linewidth=1, label="b-value")
+        band(ax, table.index, b - reach, b + reach, GREY, "95% interval")
+        mark(ax)
+        finish(ax, "b-value by threshold", "threshold (magnitude)", "b-value (1/magnitude)")
+
+    return {"frequency": frequency, "b_value": b_value}

@@ -1,0 +1,126 @@
+"""Plots of the fitted laws: when, where and how many aftershocks."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..catalog.study import Study
+from ..catalog.values import Floats, finite_number
+from ..checks import probability
+from ..errors import FitError
+from ..inference.results import Result
+from ..model.etas import SpaceTimeETAS
+from ..model.intensity import Intensity
+from ..model.parameters import Params
+from .canvas import (
+    Drawn,
+    Names,
+    Painter,
+    Where,
+    band,
+    chosen,
+    draw_panels,
+    finish,
+    line_style,
+    literal,
+    log_scale,
+    percent,
+)
+from .fits import Fits, is_spatial, named
+
+_DRAWS = 200
+
+
+def laws(
+    fits: Fits, *, panels: Names = None, magnitude: float | None = None, level: float = 0.95, ax: Where = None
+) -> Drawn:
+    """The fitted laws of triggering, a curve a fit, with a band where the fit has draws.
+
+    Parameters
+    ----------
+    panels : "time" (the rate of direct aftershocks against delay), "space" (their density against distance;
+        space-time fits only) and "productivity" (their number against the parent's magnitude).
+    magnitude : the parent's, in the first two panels; by default the largest in the study.
+    """
+    painters = law_painters(named(fits), magnitude, level)
+    if not painters:
+        raise FitError("A is fixed at 0, so there is no triggering to draw.")
+    return draw_panels(painters, chosen("panel", panels, painters), ax)
+
+
+def law_painters(fits: dict[str, Result], magnitude: float | None = None, level: float = 0.95) -> dict[str, Painter]:
+    tail = (1 - probability("level", level, FitError)) / 2
+    triggering = {label: fit for label, fit in fits.items() if fit.params["A"] > 0}
+    if not triggering:
+        return {}
+    studies = [fit.study for fit in triggering.values()]
+    least, largest = min(study.m0 for study in studies), max(float(study.magnitude.max()) for study in studies)
+    parent = largest if magnitude is None else finite_number("magnitude", magnitude, FitError)
+    if parent < (highest := max(study.m0 for study in studies)):
+        raise FitError(f"magnitude must be at least m0, {highest:g}; got {parent:g}.")
+    threshold = f" of M ≥ {least:g}" * all(study.m0 == least for study in studies)
+
+    def curves(ax: Axes, x: Floats, law: Callable[[Result, Params], Floats], spatial: bool = False) -> None:
+        lines, key = [], []
+        for index, (label, fit) in enumerate(fits.items()):
+            if label not in triggering or (spatial and not is_spatial(fit)):
+                continue
+            style = line_style(index)
+            lines.append(law(fit, fit.params))
+            key += ax.plot(x, lines[-1], label=literal(label, 22), **style)
+            if fit.has_draws:
+                draws = [law(fit, params) for params in fit.parameter_draws(_DRAWS).to_dict("records")]
+                band(ax, x, *np.quantile(draws, [tail, 1 - tail], axis=0), style["color"], gid="band")
+        top = max(float(np.max(lines)), 1e-300)
+        ax.set_ylim(max(float(np.min(lines)), 1e-10 * top) / 2, top * 3)
+        ax.set_xlim(x[0], x[-1])
+
+    bands = f", {percent(level)} band" * any(fit.has_draws for fit in triggering.values())
+
+    def time(ax: Axes) -> None:
+        longest = max(max(study.t_end for study in studies), 1e-2)
+        onset = min(fit.params.get("c", 1.0) for fit in triggering.values())
+        lags = np.geomspace(np.clip(onset / 30, 1e-7, longest / 1e3), longest, 120)
+        log_scale(ax, "xy")
+        curves(ax, lags, lambda fit, params: _offspring(fit, params, parent) * fit.model.time.density(lags, params))
+        finish(ax, f"Decay after M {parent:.3g}{bands}", "delay (days)", f"direct aftershocks{threshold} (1/day)")
+
+    def space(ax: Axes) -> None:
+        spatial = [fit for fit in triggering.values() if is_spatial(fit)]
+        farthest = max(math.sqrt(fit.study.area) * fit.study.km_per_unit for fit in spatial)
+        spread = min(math.sqrt(_squared_spread_km(fit, fit.params, parent)) for fit in spatial)
+        distances = np.geomspace(np.clip(spread / 20, 1e-4, farthest / 100), farthest, 80)
+        log_scale(ax, "xy")
+        alone = {fit: fit.study.with_events([0.0], [parent], [0.0], [0.0]) for fit in spatial}
+        curves(ax, distances, partial(_density_at, distances, alone), spatial=True)
+        finish(ax, f"Spread about M {parent:.3g}{bands}", "distance (km)", "density of aftershocks (1/km²)")
+
+    def productivity(ax: Axes) -> None:
+        sizes = np.linspace(least, max(largest, least + 1), 20)
+        log_scale(ax, "y")
+        curves(ax, sizes, lambda fit, params: _offspring(fit, params, sizes))
+        horizons = {fit.model.time.horizon for fit in triggering.values()}
+        within = "each fit's horizon" if len(horizons) > 1 else f"{min(horizons):g} days".replace("inf days", "all time")
+        finish(ax, f"Productivity{bands}", "parent's magnitude", f"direct aftershocks in {within}")
+
+    has_space = any(map(is_spatial, triggering.values()))
+    return {"time": time} | ({"space": space} if has_space else {}) | {"productivity": productivity}
+
+
+def _offspring(fit: Result, params: Params, magnitude: float | Floats) -> Floats:
+    return fit.model.productivity(params, np.asarray(magnitude - fit.study.m0))
+
+
+def _squared_spread_km(fit: Result, params: Params, magnitude: float) -> float:
+    assert isinstance(fit.model, SpaceTimeETAS)
+    return float(fit.model.scale(params, np.asarray(magnitude - fit.study.m0))) * fit.study.km_per_unit**2
+
+
+def _density_at(distances: Floats, alone: dict[Result, Study], fit: Result, params: Params) -> Floats:
+    """The space law, from the rate shortly after a lone parent at the origin."""
+    after, km, lag = Intensity(fit.model, alone[fit], params), fit.study.km_per_unit, 1e-9
+    in_time = after.productivity[0] * fit.model.time.density(lag, params)
+    return after.triggered_at(lag, distances / km, 0.0) / in_time / km**2

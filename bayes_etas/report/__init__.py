@@ -1,0 +1,41 @@
+"""The HTML report. The package imports this module at once, so it imports the rest only when called."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..analysis.forecast_result import Forecast
+    from ..catalog.study import Study
+    from ..inference.results import Result
+
+
+def report(
+    fits: "Result | Mapping[str, Result]",
+    path: str | os.PathLike[str],
+    *,
+    test: "Study | None" = None,
+    forecast: "Forecast | None" = None,
+    title: str | None = None,
+    draws: int = 50,
+    random_seed: int | None = 0,
+) -> Path:
+    """Write one self-contained HTML file on one fit or several, and return its path.
+
+    It has a verdict, the data and settings, the equations and priors, the estimates side by side, diagnostics,
+    residuals, maps, scores, and versions and seeds. What does not apply to the fits is left out; what cannot be
+    worked out for them is replaced by the reason. The file appears whole or not at all.
+
+    Parameters
+    ----------
+    fits : a result, or a dict of them by name. The first gets the fullest treatment.
+    test : a later study, on which the fits are scored and ranked.
+    forecast : from `be.forecast`. It is set against the events of `test`, if that covers its start.
+    title : by default from the catalog's name.
+    draws : how many of a fit's draws go into its residuals, maps and bands.
+    random_seed : of the simulated catalogs of the predictive check.
+    """
+    from .page import write_report
+
+    return write_report(fits, path, test, forecast, title, draws, random_seed)

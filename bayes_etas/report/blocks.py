@@ -1,0 +1,130 @@
+"""What a section is made of. Blocks hold plain text, which the template escapes."""
+
+import base64
+import contextlib
+import io
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image, ImageChops
+
+from ..catalog.clock import shown
+from ..errors import ETASError, ETASWarning
+from ..plot.canvas import Painter
+
+# The inches of a panel's frame. With its labels, a panel fits a phone, and three fit a desktop.
+PANEL, SMALL, MAP, WIDE = (3.3, 2.3), (2.2, 1.3), (3.0, 3.3), (7.4, 2.3)
+_CSS_PIXELS_AN_INCH, _SHARPNESS = 86, 2
+_MARGIN_INCHES, _FOOT_INCHES = 2.0, 0.8
+
+
+@dataclass(frozen=True)
+class Text:
+    """`kind` is "text", "heading", "code", or a remark's status: "ok", "caution" or "problem"."""
+
+    words: str
+    kind: str = "text"
+
+
+@dataclass(frozen=True)
+class Cell:
+    words: str
+    detail: str = ""
+    status: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first cell of a row heads it. On a narrow screen, a table of `prose` becomes a list."""
+
+    head: Sequence[str]
+    rows: list[list[Cell]]
+    prose: bool = False
+    kind: str = "table"
+
+    @classmethod
+    def of(cls, head: Sequence[str], rows: Iterable[Iterable[Any]], prose: bool = False) -> "Table":
+        return cls(head, [[each if isinstance(each, Cell) else Cell(words(each)) for each in row] for row in rows], prose)
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: str
+    width: int
+    height: int
+    description: str
+
+
+@dataclass(frozen=True)
+class Gallery:
+    pictures: list[Picture]
+    kind: str = "gallery"
+
+
+@dataclass
+class Section:
+    anchor: str
+    title: str
+    blocks: list[Text | Table | Gallery] = field(default_factory=list)
+
+    def add(self, block: str | Text | Table | Gallery, kind: str = "text") -> None:
+        self.blocks.append(Text(block, kind) if isinstance(block, str) else block)
+
+    def draw(self, painters: Mapping[str, Painter], names: Iterable[str] | None = None, size: Any = PANEL) -> None:
+        """Add those of the named panels that there are, each as its own picture, so that they wrap on a phone."""
+        pictures = [picture(painters[name], size) for name in (painters if names is None else names) if name in painters]
+        if self.blocks and isinstance(last := self.blocks[-1], Gallery):
+            last.pictures.extend(pictures)
+        elif pictures:
+            self.add(Gallery(pictures))
+
+    @contextlib.contextmanager
+    def attempt(self, what: str) -> Iterator[None]:
+        """Put an analysis's warnings, or its refusal, where its results would stand."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ETASWarning)
+            try:
+                yield
+            except ETASError as refusal:
+                self.add(f"No {what}: {refusal}", "caution")
+        for each in caught:
+            if not issubclass(each.category, ETASWarning):
+                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+            elif (remark := Text(str(each.message), "caution")) not in self.blocks:
+                self.add(remark)
+
+
+def words(value: Any) -> str:
+    """A value for a table: four significant digits, and a dash for none."""
+    if value is None or value is pd.NA or (isinstance(value, numbers.Real) and math.isnan(value)):
+        return "\N{EN DASH}"
+    if isinstance(value, pd.Timestamp):
+        return f"{shown(value)} UTC"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return str(value)
+    if math.isinf(number := float(value)):
+        return "-∞" if number < 0 else "∞"
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e9 else f"{number:.4g}"
+
+
+def picture(paint: Painter, size: tuple[float, float]) -> Picture:
+    """Draw on a sheet with wide margins and trim it, which is quicker than a layout and never cuts a label."""
+    width, height = size[0] + 2 * _MARGIN_INCHES, size[1] + _MARGIN_INCHES + _FOOT_INCHES
+    figure = Figure((width, height), dpi=_CSS_PIXELS_AN_INCH * _SHARPNESS)
+    ax = figure.add_axes((_MARGIN_INCHES / width, _FOOT_INCHES / height, size[0] / width, size[1] / height))
+    paint(ax)
+    (canvas := FigureCanvasAgg(figure)).draw()
+    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+    left, top, right, bottom = ImageChops.invert(image).getbbox() or (2, 2, 4, 4)
+    image = image.crop((max(left - 2, 0), max(top - 2, 0), min(right + 2, image.width), min(bottom + 2, image.height)))
+    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file := io.BytesIO(), "PNG")
+    axes = " against ".join(filter(None, (ax.get_ylabel(), ax.get_xlabel())))
+    png = base64.b64encode(file.getvalue()).decode()
+    return Picture(png, image.width // _SHARPNESS, image.height // _SHARPNESS, f"{ax.get_title('left')}: {axes}")

@@ -1,0 +1,153 @@
+"""The sections on what the fits found, and on how far they can be trusted."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..analysis.compare import compare_background
+from ..analysis.decluster import decluster
+from ..analysis.diagnose import Diagnosis
+from ..analysis.predictive import posterior_predictive
+from ..analysis.rates import rates
+from ..analysis.residuals import residuals
+from ..inference.mle import MLE
+from ..inference.posterior import Posterior
+from ..inference.results import Result
+from ..plot import clusters, comparisons, departures, estimates, intensities, triggering
+from ..plot.fits import caveat, common_length, is_spatial, same_events, to_common, unit_of
+from .blocks import MAP, SMALL, WIDE, Cell, Section, Table, words
+from .inputs import grouped
+
+_SIMULATED_EVENTS, _FEWEST_CATALOGS, _MOST_CATALOGS = 300_000, 20, 200
+_TRACES = 3
+
+
+def side_by_side(fits: dict[str, Result]) -> Section:
+    section = Section("estimates", "Estimates")
+    section.add(
+        "Under each estimate is its 95% interval: credible for a posterior, whose estimate is the median; from the "
+        "replicates for a bootstrap; and from the curvature of the likelihood otherwise. The branching ratio is an "
+        "event's mean number of direct aftershocks, within the time law's horizon and under the cap on magnitudes."
+    )
+    section.add(Table.of(("", *fits), _estimate_rows(fits)))
+    if len(fits) > 1:
+        section.draw(estimates.interval_painters(fits, 0.95), size=(SMALL[0], 0.15 + 0.22 * len(fits)))
+    if any(fit.has_draws for fit in fits.values()):
+        section.add("Distributions", "heading")
+        if any(isinstance(fit, Posterior) for fit in fits.values()):
+            section.add("Where the prior is low and flat under the posterior, the data decide the estimate.")
+        painters = estimates.density_painters(fits, asymptotic=False)
+        section.draw(painters, [name for name in painters if name != "b_value"], SMALL)
+    if painters := triggering.law_painters(fits):
+        section.add("The laws of triggering", "heading")
+        section.draw(painters)
+    return section
+
+
+def _estimate_rows(fits: dict[str, Result]) -> Iterator[list[Cell]]:
+    intervals, length = [fit.intervals() for fit in fits.values()], common_length(fits)
+    names = dict.fromkeys(name for fit in fits.values() for name in fit.params if name in fit.estimated or name in fit.model.fixed)
+    for name in [*sorted(names, key=lambda name: name == "beta"), "b_value", "branching_ratio"]:
+        example = next((fit for fit in fits.values() if name in fit.params), next(iter(fits.values())))
+        unit = "; ".join(filter(None, [unit_of(name, example, length).replace("no unit", ""), caveat(name, fits)]))
+        cells = [Cell(name.replace("b_", "b-").replace("_", " "), unit)]
+        for fit, bounds in zip(fits.values(), intervals, strict=True):
+            own, factor = ("beta", 1 / math.log(10)) if name == "b_value" else (name, to_common(name, fit, length))
+            if name == "branching_ratio":
+                cells.append(Cell(words(fit.branching_ratio), _range(bounds.loc[name]) if name in bounds.index else ""))
+            elif own in fit.estimated:
+                cells.append(Cell(words(factor * fit.params[own]), _range(factor * bounds.loc[own])))
+            else:
+                fixed = own in fit.model.fixed
+                cells.append(Cell(words(factor * fit.params[own] if fixed else None), "fixed" * fixed))
+        yield cells
+    if any(isinstance(fit, MLE) for fit in fits.values()):
+        for label, name in (("log-likelihood", "loglik"), ("AIC", "aic")):
+            values = [Cell(f"{getattr(fit, name):,.2f}" if isinstance(fit, MLE) else words(None)) for fit in fits.values()]
+            alike = len(grouped({k: v for k, v in fits.items() if isinstance(v, MLE)}, same_likelihood)) == 1
+            yield [Cell(label, "" if alike else "not comparable across models' kinds or studies"), *values]
+
+
+def same_likelihood(one: Result, other: Result) -> bool:
+    """Whether two fits' likelihoods are of the same things, in the same units."""
+    return is_spatial(one) == is_spatial(other) and same_events(one.study, other.study)
+
+
+def _range(bounds: np.ndarray) -> str:
+    return " to ".join(map(words, bounds))
+
+
+def diagnostics(fits: dict[str, Result], diagnoses: dict[str, Diagnosis], seed: int) -> Section:
+    section = Section("diagnostics", "Diagnostics")
+    for name, fit in fits.items():
+        section.add(name, "heading")
+        checks = diagnoses[name].table
+        rows = [(check, Cell(row["status"], status=row["status"]), row["finding"]) for check, row in checks.iterrows()]
+        section.add(Table.of(("Check", "Result", "Finding"), rows, prose=True))
+        if isinstance(fit, Posterior):
+            slowest = fit.convergence.loc[fit.estimated, "ess_bulk"].sort_values().index[:_TRACES]
+            section.add("The chains of the parameters that mixed most slowly:")
+            section.draw(estimates.trace_painters(fit), slowest, (3.3, 1.4))
+        elif isinstance(fit, MLE) and len(fit.history) > 1:
+            section.add("The estimates after each round of declustering:")
+            section.draw(estimates.history_painters(fit), ("loglik", "mu", "A"), SMALL)
+    name, fit = next(iter(fits.items()))
+    count = int(np.clip(_SIMULATED_EVENTS / fit.study.n_events, _FEWEST_CATALOGS, _MOST_CATALOGS))
+    section.add(f"Catalogs simulated from {name}", "heading")
+    section.add(
+        "The study period is simulated afresh, with new magnitudes. p is the share of the catalogs above the real "
+        "one; near 0 or 1, the model does not reproduce that feature."
+    )
+    with section.attempt("predictive check"):
+        section.draw(comparisons.predictive_painters(posterior_predictive(fit, draws=count, random_seed=seed)))
+    return section
+
+
+def residual_checks(fits: dict[str, Result], draws: int) -> Section:
+    section = Section("residuals", "Residuals")
+    section.add(
+        "Transformed time counts the events that a fit expects. Under the true model the real count keeps pace with "
+        "it and the waits follow the diagonal, both within the grey limits. On a map, red is more events than "
+        "expected and blue is fewer."
+    )
+    for name, fit in fits.items():
+        section.add(name, "heading")
+        with section.attempt("residuals"):
+            found = residuals(fit, draws=draws)
+            section.add(f"{found.attrs['n_observed']:,} targets, against {found.attrs['n_expected']:,.1f} expected.")
+            painters = departures.residual_painters(found, fit.study)
+            section.draw(painters, ("excess", "qq", "time"))
+            section.draw(painters, ["space"], MAP)
+    return section
+
+
+def rates_and_clusters(fits: dict[str, Result], draws: int) -> Section:
+    spatial = {name: fit for name, fit in fits.items() if is_spatial(fit)}
+    section = Section("maps", "Maps and declustering" if spatial else "Rates and declustering")
+    for place, (name, fit) in enumerate(spatial.items()):
+        # A bootstrap's background is that of its fit.
+        if any(fit.background is other.background for other in list(spatial.values())[:place]):
+            continue
+        section.add(f"Mean rates from {name}", "heading")
+        with section.attempt("rate maps"):
+            more = ("triggered", "intensity", "total_width") * (place == 0)
+            painters = intensities.rate_painters(rates(fit, draws=draws), fit)
+            section.draw(painters, ("background", "total", "clustering", *more), MAP)
+    name, fit = next(iter((spatial or fits).items()))
+    section.add(f"Background and triggered events, from {name}", "heading")
+    with section.attempt("declustering"):
+        section.draw({"rate": lambda ax: intensities.intensity(fit, draws=draws, ax=ax)}, size=WIDE)
+        table = decluster(fit, draws=draws)
+        painters = clusters.decluster_painters(table, fit.study)
+        section.draw(painters, ["map"], MAP)
+        section.draw(painters, ("time", "cumulative"))
+        if table["generation"].any():
+            section.add("The largest family, each event being joined to its likeliest parent:")
+            section.draw(clusters.family_painters(table), size=MAP)
+    alike = {name: fit} | {each: other for each, other in fits.items() if same_events(other.study, fit.study)}
+    if len(alike) > 1:
+        section.add("Each target's probability of being background, from fit to fit", "heading")
+        with section.attempt("comparison of probabilities"):
+            section.draw(comparisons.agreement_painters(compare_background(alike, draws=draws)), size=(2.6, 2.3))
+    return section

@@ -1,0 +1,119 @@
+"""The sections on what went into the fits: data, models, versions and seeds."""
+
+import platform
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..analysis.forecast_result import Forecast
+from ..catalog.clock import shown
+from ..catalog.study import Study
+from ..inference.results import Result
+from ..plot.fits import is_posterior, is_spatial, same_events, unit_of
+from ..plot.overview import catalog_painters, completeness_painters
+from .blocks import MAP, Section, Table, words
+
+_MOST_LISTED = 12
+
+
+def grouped(fits: dict[str, Result], alike: Callable[[Result, Result], bool]) -> list[dict[str, Result]]:
+    groups: list[dict[str, Result]] = []
+    for name, fit in fits.items():
+        if (group := next((each for each in groups if alike(next(iter(each.values())), fit)), None)) is None:
+            groups.append(group := {})
+        group[name] = fit
+    return groups
+
+
+def data(fits: dict[str, Result]) -> Section:
+    section = Section("data", "Data and settings")
+    section.add("Targets are the events that a fit is scored on. The others, earlier or outside, only trigger.")
+    groups = grouped(fits, lambda one, other: same_events(one.study, other.study))
+    for group in groups:
+        study = next(iter(group.values())).study
+        if len(groups) > 1:
+            section.add(f"The study of {', '.join(group)}", "heading")
+        section.add(Table.of((), _settings(study), prose=True))
+        painters = catalog_painters(study)
+        section.draw(painters, ["map"], MAP)
+        section.draw(painters, [name for name in painters if name != "map"])
+        with section.attempt("estimate of completeness"):
+            section.draw(completeness_painters(study), ["b_value"])
+    return section
+
+
+def _settings(study: Study) -> Iterator[tuple[str, Any]]:
+    catalog, summary, region = study.catalog, study.summary(), study.region
+    yield "Catalog", f"{catalog.name or 'unnamed'}, {len(catalog):,} events"
+    yield "Credit", catalog.credit or "none was given with the catalog"
+    yield "Events", f"{study.n_target:,} targets, and {study.n_events - study.n_target:,} that only trigger"
+    binned = f"in bins of {study.delta_m:g}" if study.delta_m else "not binned"
+    yield "Magnitudes", f"m0 = {study.m0:g} to {study.magnitude.max():.3g}, {binned}"
+    if "b_value" in summary:
+        yield "b-value", f"{summary['b_value']:.3f}"
+    zone = "" if isinstance(study.start, float) else " UTC"
+    yield "Period", f"{shown(study.start)} to {shown(study.end)}{zone}; {words(study.duration)} days scored"
+    yield "History from", shown(study.history_start) + zone
+    if (excluded := study.t_end - study.t_start - study.duration) > 1e-9:
+        yield "Excluded", f"{words(excluded)} days; exclude={_listed(study.settings['exclude'])}"
+    if region is not None:
+        corners = _listed([f"({across:.6g}, {up:.6g})" for across, up in region.vertices])
+        yield "Region", f"{'longitude, latitude' if region.geographic else 'x, y in km'}: {corners}"
+    if "projection" in summary:
+        yield "Map", f"{study.projection.name} projection, in {study.unit}; area {words(study.area)} {study.unit}²"
+    if study.settings["round_off"]:
+        yield "Places", f"spread at random over their rounding cells (round_off={study.settings['round_off']})"
+
+
+def _listed(values: Any) -> str:
+    if not isinstance(values, list):
+        return str(values)
+    more = len(values) - _MOST_LISTED
+    return ", ".join(map(str, values[:_MOST_LISTED])) + f", and {more:,} more" * (more > 0)
+
+
+def _equations(fit: Result) -> list[str]:
+    lines = fit.model.equations()
+    if bandwidth := getattr(getattr(fit, "fit", fit), "bandwidth", None):
+        widths = " by ".join(map(words, np.ravel(bandwidth)))
+        lines[-1] = f"u(x, y), which integrates to 1 in the region: Gaussians of bandwidth {widths} {fit.study.unit}"
+    return [*lines, "dm = magnitude - m0" + "; r is the distance from the earlier event" * is_spatial(fit)]
+
+
+def models(fits: dict[str, Result]) -> Section:
+    section = Section("models", "Models and priors")
+
+    def alike(one: Result, other: Result) -> bool:
+        return all(each(one) == each(other) for each in (_equations, lambda fit: fit.model.describe(fit.study)))
+
+    for group in grouped(fits, alike):
+        fit = next(iter(group.values()))
+        section.add(f"{'Space-time' if is_spatial(fit) else 'Temporal'} ETAS: {', '.join(group)}", "heading")
+        section.add("\n".join(_equations(fit)), "code")
+        bayesian = [name for name, each in group.items() if is_posterior(each)]
+        rows = [
+            (name, meaning, unit_of(name, fit), state if bayesian or name in fit.model.fixed else "estimated")
+            for name, meaning, _, state in fit.model.describe(fit.study)
+        ]
+        section.add(Table.of(("Parameter", "Meaning", "Unit", "Prior" if bayesian else "Treatment"), rows, prose=True))
+        if unused := [name for name in group if name not in bayesian]:
+            section.add(f"No prior enters {', '.join(unused)}, where the likelihood alone is maximised.")
+    return section
+
+
+def record(fits: dict[str, Result], forecast: Forecast | None, seed: int, draws: int) -> Section:
+    section = Section("record", "Versions and seeds")
+    rows = []
+    for name, fit in fits.items():
+        seeds = {"fit": getattr(fit, "random_seed", getattr(fit, "settings", {}).get("random_seed"))}
+        seeds["round_off"] = fit.study.settings["random_seed"]
+        used = "; ".join(f"{what} {value}" for what, value in seeds.items() if value is not None)
+        versions = ", ".join(f"{library} {version}" for library, version in fit.versions.items())
+        rows.append((name, " ".join([f"{fit._headline()}.", *fit.notes]), used or "none needed", versions))
+    if forecast is not None:
+        rows.append(("forecast", forecast.source, str(forecast.random_seed), "as its fit"))
+    made = f"Residuals, maps and bands use up to {draws:,} of a fit's draws."
+    rows.append(("this report", made, f"predictive check {seed}", f"Python {platform.python_version()}"))
+    section.add(Table.of(("", "Made as", "Random seeds", "Versions"), rows, prose=True))
+    return section

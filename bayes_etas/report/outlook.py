@@ -1,0 +1,145 @@
+"""The sections on later events: scores and a forecast. Each also gives its lines of the verdict."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.compare import compare
+from ..analysis.forecast_result import Forecast
+from ..catalog.clock import shown
+from ..catalog.study import Study
+from ..inference.mle import MLE
+from ..inference.results import Result
+from ..plot import comparisons
+from ..plot.fits import is_spatial, same_events
+from ..plot.forecasts import Outcome, forecast_painters
+from .blocks import MAP, Cell, Section, Table, Text, words
+from .findings import same_likelihood
+from .inputs import grouped
+
+_CLEAR_STANDARD_ERRORS = 2.0
+
+
+def scores(fits: dict[str, Result], test: Study | None) -> tuple[Section, list[Text]]:
+    section = Section("scores", "Scores")
+    if test is None:
+        _by_aic(section, fits)
+        return section, []
+    section.add(
+        f"Each fit is frozen and scored on {test.n_target:,} later events, from {shown(test.start)} to "
+        f"{shown(test.end)}. A score is the log-likelihood of an event, in nats; higher is better. The gain is over a "
+        "Poisson model that is even in time and space. Standard errors allow for the clustering."
+    )
+    lines = []
+    for group in grouped(fits, lambda one, other: same_events(one.study, other.study)):
+        spatial = {name: fit for name, fit in group.items() if is_spatial(fit)}
+        contests = [("total", spatial)] * bool(spatial) + [("temporal", group)] * (len(spatial) < len(group))
+        for by, rivals in contests:
+            what = "times and places" if by == "total" else "times"
+            section.add(f"{what.capitalize()}: {', '.join(rivals)}", "heading")
+            with section.attempt("score"):
+                table = compare(rivals, test=test, by=by)
+                section.add(_score_table(table, by))
+                if len(table) > 1:
+                    section.draw({by: lambda ax, table=table: comparisons.compare(table, ax=ax)}, size=_size(table))  # type: ignore[misc]
+                lines.append(Text(_ranking(table, what)))
+    return section, lines + [each for each in section.blocks if isinstance(each, Text) and each.kind == "caution"]
+
+
+def _size(table: pd.DataFrame) -> tuple[float, float]:
+    return 3.6, 0.3 + 0.3 * len(table)
+
+
+def _score_table(table: pd.DataFrame, by: str) -> Table:
+    def cell(value: float, error: float = math.nan) -> Cell:
+        return Cell(f"{value:.3f}" if math.isfinite(value) else words(value), f"± {error:.3f}" * bool(error > 0))
+
+    parts = ("temporal", "spatial") * (by == "total")
+    head = ("", "Rank", "Score", "From the best", "Gain", *(part.capitalize() for part in parts))
+    rows = [
+        [name, row["rank"], cell(row[by], row["stderr"])]
+        + [cell(row[each], row[f"{each}_stderr"]) for each in ("difference", "gain")]
+        + [cell(row[part]) for part in parts]
+        for name, row in table.iterrows()
+    ]
+    return Table.of(head, rows)
+
+
+def _ranking(table: pd.DataFrame, what: str) -> str:
+    best, name = table.iloc[0], table.index[0]
+    if not math.isfinite(best["gain"]):
+        return f"On the {what} of later events, no fit has a finite score."
+    error = f" ± {best['gain_stderr']:.2f}" * math.isfinite(best["gain_stderr"])
+    gain = f"a gain of {best['gain']:.2f}{error} nats an event over a Poisson model"
+    if len(table) == 1:
+        return f"On the {what} of later events, {name} has {gain}."
+    rest = table.iloc[1:]
+    clear = (-rest["difference"] > _CLEAR_STANDARD_ERRORS * rest["difference_stderr"]) | np.isinf(rest["difference"])
+    close = ", ".join(rest.index[~clear])
+    lead = f"It is not clearly ahead of {close}" if close else "It leads every other by more than two standard errors"
+    return f"On the {what} of later events, {name} scores best, with {gain}. {lead}."
+
+
+def _by_aic(section: Section, fits: dict[str, Result]) -> None:
+    section.add("No later events were given, so nothing here measures how well a fit forecasts. Pass them as test=.")
+    for group in grouped({name: fit for name, fit in fits.items() if isinstance(fit, MLE)}, same_likelihood):
+        if len(group) > 1:
+            section.add(f"AIC: {', '.join(group)}", "heading")
+            with section.attempt("ranking by AIC"):
+                rows = [
+                    (name, row["rank"], row["n_parameters"], f"{row['aic']:,.2f}", f"{row['delta_aic']:,.2f}")
+                    for name, row in compare(group).iterrows()
+                ]
+                section.add(Table.of(("", "Rank", "Parameters", "AIC", "Above the best"), rows))
+
+
+def outlook(forecast: Forecast, test: Study | None) -> tuple[Section, list[Text]]:
+    section, least = Section("forecast", "Forecast"), forecast.min_magnitude
+    lines = [Text(_expectation(forecast, forecast.days, f"The forecast from {shown(forecast.start)}"))]
+    section.add(
+        f"{forecast.n_catalogs:,} catalogs were simulated for {words(forecast.days)} days from {shown(forecast.start)}, "
+        f"with magnitudes up to {forecast.max_magnitude:g}. {forecast.source}"
+    )
+    observed = test if test is not None and _covers(test, forecast) else None
+    if observed is not None:
+        outcome = Outcome.of(forecast, observed, least)
+        count, counts = len(outcome.events), forecast.counts(days=outcome.days)
+        low, high = np.quantile(counts, [0.025, 0.975], method="inverted_cdf")
+        side = "within" if low <= count <= high else "outside"
+        judged = f"In the {words(outcome.days)} days observed there were {count:,}, {side} the forecast's {low:,} to {high:,}."
+        lines.append(Text(judged, "text" if side == "within" else "caution"))
+    lines += [Text(doubt, "caution") for doubt in forecast.doubts]
+    section.blocks += lines
+    rows = [
+        (f"{words(days)} day{'s' * (days != 1)}", f"≥ {size:g}", _chance(row["probability"], forecast.n_catalogs),
+         Cell(words(row["median"]), f"{words(row['low'])} to {words(row['high'])}"))
+        for (days, size), row in forecast.advisory().iterrows()
+    ]
+    section.add(Table.of(("Within", "Magnitude", "Chance of one or more", "Median number, 95% range"), rows))
+    painters = forecast_painters(forecast, observed)
+    section.draw(painters, ("counts", "total", "magnitudes"))
+    section.draw(painters, ("map", "probability"), MAP)
+    return section, lines
+
+
+def _covers(test: Study, forecast: Forecast) -> bool:
+    """Whether the study holds every event that the forecast counts, from its start for a while."""
+    own = forecast.study
+    if isinstance(test.start, float) != isinstance(own.start, float) or test.m0 > forecast.min_magnitude:
+        return False
+    return own.to_days(test.history_start) <= forecast.t_start + 1e-9 < own.to_days(test.end)
+
+
+def _expectation(forecast: Forecast, days: float, subject: str) -> str:
+    median, low, high = np.quantile(forecast.counts(days=days), [0.5, 0.025, 0.975], method="inverted_cdf")
+    events = f"{median:,} events of M ≥ {forecast.min_magnitude:g}"
+    return f"{subject} has a median of {events} in {words(days)} days (95%: {low:,} to {high:,})."
+
+
+def _chance(share: float, n_catalogs: int) -> str:
+    """No finite number of catalogs shows that something is impossible, or certain."""
+    if 0 < share < 1:
+        return f"{100 * share:.3g}%" if share < 0.999 else "> 99.9%"
+    least = max(100 / n_catalogs, 0.1 * share)
+    return f"> {100 - least:.3g}%" if share else f"< {least:.2g}%"

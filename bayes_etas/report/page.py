@@ -1,0 +1,133 @@
+"""The report as a whole: its verdict, its template and its file."""
+
+import datetime
+import os
+import shutil
+import uuid
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.style
+
+from .. import __version__
+from ..analysis.diagnose import Diagnosis, diagnose
+from ..analysis.forecast_result import Forecast
+from ..analysis.score import check_test, require_test
+from ..catalog.clock import shown
+from ..catalog.study import Study
+from ..checks import seed_of, whole_number
+from ..errors import ETASError, ETASWarning, FitError
+from ..inference.results import Result
+from ..plot.fits import Fits, named
+from . import findings, inputs, outlook
+from .blocks import Text, words
+
+_HEADLINES = {
+    "ok": ("The fit passed every check.", "All {total} fits passed every check."),
+    "caution": ("The fit is usable, with caution.", "The fits are usable, {count} of {total} with caution."),
+    "problem": ("Do not rely on this fit as it stands.", "{count} of {total} fits should not be relied on as they stand."),
+}
+
+
+def write_report(
+    fits: Fits, path: Any, test: Study | None, forecast: Forecast | None, title: str | None, draws: int, random_seed: Any
+) -> Path:
+    fits, seed, draws = named(fits), seed_of(random_seed), whole_number("draws", draws, 1, FitError)
+    target, study = _writable(path), next(iter(fits.values())).study
+    if test is not None:
+        require_test(test)
+        _require_scorable(fits, test)
+    if forecast is not None and not isinstance(forecast, Forecast):
+        raise FitError(f"forecast must be the result of be.forecast; got a {type(forecast).__name__}.")
+    diagnoses = {name: diagnose(fit) for name, fit in fits.items()}
+    # The page is white, whatever style the user plots in.
+    with matplotlib.style.context("default"):
+        later = [outlook.scores(fits, test), *([] if forecast is None else [outlook.outlook(forecast, test)])]
+        sections = [
+            inputs.data(fits),
+            inputs.models(fits),
+            findings.side_by_side(fits),
+            findings.diagnostics(fits, diagnoses, seed),
+            findings.residual_checks(fits, draws),
+            findings.rates_and_clusters(fits, draws),
+            *(section for section, _ in later),
+            inputs.record(fits, forecast, seed, draws),
+        ]
+    name = study.catalog.name
+    page = _template().render(
+        title=f"ETAS report{f': {name}' * bool(name)}" if title is None else str(title),
+        subtitle=f"{study.n_target:,} events of M ≥ {study.m0:g}, {shown(study.start)} to {shown(study.end)}",
+        headline=_headline(diagnoses),
+        verdicts=[_verdict(name, fit, diagnoses[name]) for name, fit in fits.items()],
+        later=[line for _, lines in later for line in lines],
+        sections=sections,
+        version=__version__,
+        today=datetime.datetime.now(datetime.UTC).date().isoformat(),
+    )
+    _write_whole(target, page)
+    return target
+
+
+def _template() -> jinja2.Template:
+    options: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True, "undefined": jinja2.StrictUndefined}
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    return jinja2.Environment(loader=loader, autoescape=True, **options).get_template("page.html")
+
+
+def _writable(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise ETASError(f'The second argument is the file to write, such as "report.html"; got a {type(path).__name__}.')
+    target = Path(path).expanduser()
+    if target.exists() and not target.is_file():
+        raise ETASError(f'{target} is a folder or a device. Name a file, such as "report.html".')
+    if not target.parent.is_dir():
+        raise ETASError(f"There is no folder {target.parent} to write the report in. Make it first.")
+    return target
+
+
+def _write_whole(target: Path, page: str) -> None:
+    target = target.resolve()  # so that a link is written through, not replaced
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_text(page, encoding="utf-8", errors="replace")
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    except OSError as cause:
+        raise ETASError(f"Could not write {target}: {cause.strerror}. Choose another place.") from cause
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _require_scorable(fits: dict[str, Result], test: Study) -> None:
+    """A test study that suits none of the fits is a mistake; one that suits some is explained in the report."""
+    refusals = []
+    for fit in fits.values():
+        try:
+            with warnings.catch_warnings(action="ignore", category=ETASWarning):  # the scores' section has them
+                return check_test(fit, test)
+        except ETASError as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
+
+
+def _headline(diagnoses: dict[str, Diagnosis]) -> Text:
+    statuses = [each.status for each in diagnoses.values()]
+    worst = next(status for status in ("problem", "caution", "ok") if status in statuses)
+    return Text(_HEADLINES[worst][len(statuses) > 1].format(count=statuses.count(worst), total=len(statuses)), worst)
+
+
+def _verdict(name: str, fit: Result, diagnosis: Diagnosis) -> dict[str, Any]:
+    background, triggered = fit.intensity().expected_counts()
+    kind = f"{fit.label}, {'temporal' if fit.background is None else 'space-time'}"
+    facts = f"{triggered / (background + triggered):.0%} of targets triggered, branching ratio {fit.branching_ratio:.3g}"
+    doubtful = diagnosis.table[diagnosis.table["status"] != "ok"].sort_values("status", ascending=False, kind="stable")
+    return {
+        "name": name,
+        "status": diagnosis.status,
+        "facts": f"{kind}: {facts}, {words(fit.params['mu'])} background events a day.",
+        "verdict": diagnosis.verdict,
+        "doubts": list(zip(doubtful["finding"], doubtful["advice"], strict=True)),
+    }

@@ -1,0 +1,13 @@
+"""Run the benchmarks and print a table: `python -m benchmarks [name ...]`."""
+
+import importlib
+import sys
+
+SPEED = ["kernels", "posteriors", "estimators", "simulation", "reading", "startup", "scale", "peers"]
+
+if __name__ == "__main__":
+    print("| Job | Measured | Target | Met |\n|---|---|---|---|")
+    for name in sys.argv[1:] or SPEED:
+        for row in importlib.import_module(f"benchmarks.{name}").run():
+            verdict = "" if row["met"] is None else "yes" if row["met"] else "NO"
+            print(f"| {row['job']} | {row['measured']} | {row['target']} | {verdict} |", flush=True)
