@@ -141,6 +141,8 @@ def _history(fit: Result, start: Any, catalog: Any) -> tuple[Events, float]:
         own, newer = own.take((own.t < first) | (own.t > last)), newer.take(newer.t >= 0)
     known = max(study.t_end, study.to_days(catalog.end) if isinstance(catalog, Study) else float(last))
     t_start, history = known if start is None else t_start, Events(*np.concatenate([own, newer], axis=1))
+    # In order, so that one seed gives one forecast wherever each event came from.
+    history = history.take(np.argsort(history.t, kind="stable"))
     if t_start > known and ((catalog is None and known == study.t_end) or ends_early(history.t, t_start)):
         warn(
             f"The events end at {shown(study.to_time(known))}, so the {t_start - known:.4g} days from then to "
