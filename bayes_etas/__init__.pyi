@@ -60,6 +60,8 @@ from .model.priors import Prior as Prior
 from .model.user_backgrounds import FunctionBackground as FunctionBackground
 from .model.user_backgrounds import GridBackground as GridBackground
 from .report import report as report
+from .saving.results import load as load
+from .saving.results import save as save
 from .simulation.catalogs import simulate as simulate
 from .simulation.poisson import simulate_poisson as simulate_poisson
 from .simulation.resampling import simulate_aftershocks as simulate_aftershocks

@@ -10,7 +10,19 @@ from pathlib import Path
 import bayes_etas as be
 
 PACKAGE = Path(be.__file__).parent
-LAYERS = ["kernels", "catalog", "model", "simulation", "ops", "inference", "analysis", "plot", "report", "cli"]
+LAYERS = [
+    "kernels",
+    "catalog",
+    "model",
+    "simulation",
+    "ops",
+    "inference",
+    "analysis",
+    "saving",
+    "plot",
+    "report",
+    "cli",
+]
 LEVELS = {name: level for level, name in enumerate(LAYERS)}
 
 

@@ -1,0 +1,167 @@
+"""The closed list of our own types that a file can hold.
+
+Tags and field names are the file format, and never change. When a class moves or an attribute is renamed, only its
+entry here does. A field may be added if it has a default, which older files then get.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ..analysis.forecast_result import Forecast
+from ..catalog.events import Catalog
+from ..catalog.flatmap import FlatMap
+from ..catalog.gaps import AfterLarge
+from ..catalog.projection import Projection
+from ..catalog.region import Region
+from ..catalog.study import Source, Study
+from ..inference.bootstrap import Bootstrap
+from ..inference.flp import FLP
+from ..inference.mle import MLE
+from ..inference.posterior import Posterior
+from ..inference.profile import Profile
+from ..inference.results import Result
+from ..model.backgrounds import KernelBackground, MixtureBackground, UniformBackground
+from ..model.etas import ETAS, SpaceTimeETAS, TemporalETAS
+from ..model.grid_shapes import CellShape, NodeShape
+from ..model.laws import Gaussian, Omori, PowerLaw, TaperedOmori
+from ..model.priors import Prior
+from ..model.shapes import Gaussians, SmoothShape, UniformShape
+from ..model.user_backgrounds import FunctionBackground, GridBackground
+
+State = dict[str, Any]
+
+FUNCTION_LOST = (
+    "The background's Python function is not saved. The table of it that the fit used takes its place, and gives "
+    "the same numbers; for another region, make the be.FunctionBackground again."
+)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How a class is stored. A field is an attribute and an argument, unless `extra` and `build` say otherwise."""
+
+    type: type
+    fields: str = ""
+    extra: Callable[[Any], State] | None = None
+    build: Callable[[type, State], Any] | None = None
+
+    def state_of(self, value: Any) -> State:
+        extra = self.extra(value) if self.extra else {}
+        return {name: extra[name] if name in extra else getattr(value, name) for name in self.fields.split()}
+
+    def restored(self, state: State) -> Any:
+        return self.build(self.type, state) if self.build else self.type(**state)
+
+
+def _study_state(study: Study) -> State:
+    source = study._source
+    return {
+        "has_places": study._map.has_places,
+        "exclude": study._exclude,
+        "round_off": study._round_off,
+        "random_seed": study._random_seed,
+        "catalog": source and source.catalog,
+        "rows": source and source.rows,
+        "places": source and source.places,
+        # A leave-one-out background knows its own events by their exact places, and another PROJ may round otherwise.
+        "xy": vars(study).get("_xy", study._given_xy),
+    }
+
+
+def _study(kind: type, state: State) -> Study:
+    """The events are not chosen again, so a later change in the rules cannot alter what was fitted."""
+    source = Source(*(state.pop(name) for name in ("catalog", "rows", "places")))
+    flat_map = FlatMap(*(state.pop(name) for name in ("region", "projection", "has_places")))
+    private = {f"_{name}": state.pop(name) for name in ("exclude", "round_off", "random_seed")}
+    private |= {"_map": flat_map, "_given_xy": state.pop("xy"), "_source": None if source.catalog is None else source}
+    return kind(**state, **private)
+
+
+def _model_state(model: ETAS) -> State:
+    return {"priors": dict(model.priors), "fixed": dict(model.fixed)}
+
+
+def _prior(kind: type, state: State) -> Prior:
+    return kind(state["distribution"], shift=state["shift"], **state["arguments"])
+
+
+def holds_function(fit: Result) -> bool:
+    return isinstance(getattr(fit.model, "background", None), FunctionBackground)
+
+
+def _result_state(fit: Result) -> State:
+    state: State = {"priors": fit.model.priors_for(fit.study)}
+    if holds_function(fit):
+        state |= {"model": fit.model.replace(background=fit.background), "notes": (*fit.notes, FUNCTION_LOST)}
+    return state
+
+
+def _result(kind: type, state: State) -> Result:
+    """A default prior that has changed since is written into the model, which so stays the one that was fitted."""
+    model, defaults = state["model"], state["model"].priors_for(state["study"])
+    if changed := {name: prior for name, prior in state.pop("priors").items() if prior != defaults[name]}:
+        state["model"] = model.replace(priors={**model.priors, **changed})
+    return kind(**state)
+
+
+def _posterior(kind: type, state: State) -> Result:
+    # The draws are the file's ArviZ groups, which `load` adds to the outermost result.
+    return _result(kind, state | {"idata": None})
+
+
+def _profile(kind: type, state: State) -> Profile:
+    limits = state.pop("limits")
+    profile = kind(**state)
+    profile._limits.update(limits)
+    return profile
+
+
+_STUDY = (
+    "catalog rows places xy t magnitude is_target intervals m0 delta_m lowest_magnitude history_start start end "
+    "t_start t_end region projection has_places exclude round_off random_seed"
+)
+_MODEL = "time priors fixed max_magnitude"
+_GRID = "ring projection east north values geographic"
+_RESULT = "model priors study background params doubts notes versions"
+_MLE = f"{_RESULT} covariance loglik converged at_boundary history"
+_FORECAST = (
+    "study t_start days min_magnitude max_magnitude max_events offsets elapsed magnitude places draw complete_until "
+    "random_seed source doubts"
+)
+
+KINDS = {
+    "catalog": Kind(Catalog, "events name credit"),
+    "region": Kind(Region, "vertices geographic"),
+    "projection": Kind(Projection, "name lon0 lat0"),
+    "after_large": Kind(AfterLarge, "offset slope min_days"),
+    "study": Kind(Study, _STUDY, _study_state, _study),
+    "prior": Kind(Prior, "distribution arguments shift", build=_prior),
+    "omori": Kind(Omori, "horizon"),
+    "tapered_omori": Kind(TaperedOmori, "horizon"),
+    "power_law": Kind(PowerLaw),
+    "gaussian": Kind(Gaussian),
+    "uniform_background": Kind(UniformBackground),
+    "kernel_background": Kind(KernelBackground, "neighbours min_bandwidth bandwidths leave_one_out uniform"),
+    "mixture_background": Kind(MixtureBackground, "n_components concentration"),
+    "grid_background": Kind(GridBackground, "values lon lat x y per"),
+    "uniform_shape": Kind(UniformShape, "ring projection"),
+    "gaussians": Kind(Gaussians, "x y bandwidth aspect"),
+    "smooth_shape": Kind(SmoothShape, "ring projection gaussians masses weights uniform leave_one_out"),
+    "cell_shape": Kind(CellShape, _GRID),
+    "node_shape": Kind(NodeShape, f"{_GRID} error"),
+    "temporal_model": Kind(TemporalETAS, _MODEL, _model_state),
+    "space_time_model": Kind(SpaceTimeETAS, f"{_MODEL} space background", _model_state),
+    "posterior": Kind(Posterior, f"{_RESULT} method random_seed fast_error latent", _result_state, _posterior),
+    "mle": Kind(MLE, _MLE, _result_state, _result),
+    "flp": Kind(FLP, f"{_MLE} bandwidth stderr_history weight_history settings", _result_state, _result),
+    "bootstrap": Kind(Bootstrap, f"{_RESULT} fit replicates scheme random_seed simulated", _result_state, _result),
+    "profile": Kind(
+        Profile,
+        "fit parameter package estimate curve likelihood cores limits",
+        lambda profile: {"limits": profile._limits},
+        _profile,
+    ),
+    "forecast": Kind(Forecast, _FORECAST),
+}
+TAGS = {kind.type: tag for tag, kind in KINDS.items()}

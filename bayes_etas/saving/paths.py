@@ -1,0 +1,66 @@
+"""Files that appear whole or not at all."""
+
+import contextlib
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import ETASError
+
+
+def as_path(path: object, error: type[ETASError] = ETASError) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise error(f'Expected the path of a file, such as "fit.nc"; got a {type(path).__name__}.')
+    if "\0" in str(path):
+        raise error(f"{path!r} holds a null character. Name another file.")
+    return Path(os.path.expanduser(path))
+
+
+def writable(path: object, error: type[ETASError] = ETASError) -> Path:
+    """The path, once it is known that a file can be put there."""
+    target = as_path(path, error)
+    try:
+        real = Path(os.path.realpath(target))
+        if (target.exists() and not target.is_file()) or str(path).endswith(("/", os.sep)):
+            raise error(f"{target} is a folder or a device. Name a file.")
+        if not real.parent.is_dir():
+            raise error(f"There is no folder {real.parent} to write {real.name} in. Make it first.")
+        if real.exists() and not os.access(real, os.W_OK):
+            raise error(f"{target} is read-only. Name another file.")
+        # Permissions do not tell of every file system that refuses.
+        trial = _draft_beside(real)
+        trial.touch()
+        trial.unlink()
+    except OSError as cause:
+        raise error(_failure(target, cause)) from cause
+    return target
+
+
+@contextlib.contextmanager
+def replacing(path: object, error: type[ETASError] = ETASError) -> Iterator[Path]:
+    """Give a draft to write, which takes the file's place in one step if all goes well."""
+    target = writable(path, error)
+    real = Path(os.path.realpath(target))  # so that a link is written through
+    draft = _draft_beside(real)
+    try:
+        draft.touch()
+        if real.exists():
+            shutil.copymode(real, draft)
+        yield draft
+        with draft.open("rb+") as written:  # or a power cut could leave the new name on no data
+            os.fsync(written.fileno())
+        os.replace(draft, real)
+    except OSError as cause:
+        raise error(_failure(target, cause)) from cause
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _draft_beside(target: Path) -> Path:
+    return target.with_name(f".{uuid.uuid4().hex}.partial")
+
+
+def _failure(target: Path, cause: OSError) -> str:
+    return f"Could not write {target}: {cause.strerror or cause}. Choose another place."

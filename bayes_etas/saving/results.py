@@ -1,0 +1,87 @@
+"""`save` and `load`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..analysis.forecast_result import Forecast
+from ..compat import groups_of, make_idata
+from ..errors import ETASError, FitError, warn
+from ..inference.posterior import Posterior
+from ..inference.profile import Profile
+from ..inference.results import Result
+from . import netcdf
+from .codec import Decoder, Encoder
+from .kinds import FUNCTION_LOST, holds_function
+from .paths import as_path, replacing
+
+_SAVED = (Result, Profile, Forecast)
+
+
+def save(result: Result | Profile | Forecast, path: str | os.PathLike[str]) -> Path:
+    """Write a result, with its model, priors, study and catalog, to one netCDF file, and return the path.
+
+    ArviZ opens the file too, and every later release loads it. A file that is there already is replaced in one
+    step, so a crash leaves it whole. A `FunctionBackground` is saved as its table of values, with a warning.
+
+    Parameters
+    ----------
+    result : from `sample`, `fit_mle`, `fit_flp`, `bootstrap`, `profile` or `forecast`.
+    """
+    if not isinstance(result, _SAVED):
+        raise FitError(
+            "save takes the result of be.sample, be.fit_mle, be.fit_flp, be.bootstrap, be.profile or be.forecast, "
+            f"and then the path; got a {type(result).__name__} first. A catalog or a table has .to_csv."
+        )
+    with replacing(path, FitError) as draft:
+        encoder = Encoder(_arviz_groups(result))
+        encoder.encode(result)
+        draft.write_bytes(netcdf.to_bytes(encoder.contents))
+    fit = result.fit if isinstance(result, Profile) else result
+    if isinstance(fit, Result) and holds_function(fit):
+        warn(FUNCTION_LOST)
+    if encoder.as_text:
+        warn(f"The catalog holds Python objects ({', '.join(sorted(encoder.as_text))}), which were saved as text.")
+    return as_path(path)
+
+
+def _arviz_groups(result: Result | Profile | Forecast) -> dict[str, xr.Dataset]:
+    if isinstance(result, Posterior):
+        return groups_of(result.idata)
+    try:
+        with np.errstate(all="ignore"):
+            return groups_of(result.idata) if isinstance(result, Result) else {}
+    except (ValueError, ArithmeticError, StopIteration):
+        # These draws are made from the estimates. A fit too degenerate to have any is still worth keeping.
+        return {}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a result that `save` wrote, in this or any earlier release, under either generation of ArviZ.
+
+    The file holds data only: loading it imports and runs nothing that it names.
+    """
+    source = as_path(path, FitError)
+    if not os.path.isfile(source):
+        problem = "is a folder" if os.path.isdir(source) else "is not a file that exists"
+        raise FitError(f"{source} {problem}. Give the path of a file that be.save wrote.")
+    try:
+        with source.open("rb") as stream:
+            decoder = Decoder(netcdf.read(stream))
+        result, groups = decoder.outermost(), decoder.arviz_groups()
+        if not isinstance(result, _SAVED) or (isinstance(result, Posterior) and "posterior" not in groups):
+            raise ETASError("it holds no result")
+    except netcdf.Refusal as refusal:
+        raise FitError(f"{source} cannot be loaded. {refusal}") from None
+    except PermissionError as cause:
+        raise FitError(f"{source} cannot be read: {cause.strerror}. Change its permissions.") from cause
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RuntimeError) as cause:
+        raise FitError(
+            f"{source} is damaged or cut short ({str(cause)[:200]}). Copy it again, or save the result again."
+        ) from cause
+    if groups:
+        vars(result)["idata"] = make_idata(groups)
+    return result
