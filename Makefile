@@ -12,6 +12,11 @@ $(READY): pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@
 
+demo: $(READY)
+	mkdir -p build/demo
+	$(BIN)/bayes-etas fit switzerland --model space-time --m0 1.3 --delta-m 0.1 --backend pymc --seed 1 \
+		--output build/demo/switzerland.nc --report build/demo/report.html
+
 test: $(READY)
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 

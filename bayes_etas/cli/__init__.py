@@ -1,0 +1,46 @@
+"""The `bayes-etas` command. It imports the library only after the arguments are parsed, so help is quick."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..errors import ETASError
+from .arguments import parse
+from .terminal import flags_named_in, tell
+
+FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    args = parse(argv)
+
+    def with_flags(message: object) -> str:
+        return f"{message}{flags_named_in(str(message), args.flags)}"
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {with_flags(message)}")
+        try:
+            from . import commands
+
+            getattr(commands, args.command)(args)
+            sys.stdout.flush()
+        except KeyboardInterrupt:
+            tell("interrupted")
+            return INTERRUPTED
+        except BrokenPipeError:
+            # Or Python would fail again as it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return PIPE_CLOSED
+        except Exception as error:
+            if sys.flags.dev_mode:
+                raise
+            if isinstance(error, ETASError | OSError):
+                tell(f"error: {with_flags(error)}")
+            elif isinstance(error, MemoryError):
+                tell("error: Out of memory. Use fewer events, draws or catalogs.")
+            else:
+                tell(f"error: Unexpected {type(error).__name__}: {error} (PYTHONDEVMODE=1 shows the traceback.)")
+            return FAILED
+    return 0

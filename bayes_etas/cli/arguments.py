@@ -1,0 +1,214 @@
+"""The commands and their flags. A flag keeps working in every later release.
+
+A flag that is not given is None, and is not passed on, so that the defaults are the library's.
+"""
+
+import argparse
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+from .terminal import tell
+
+WRONG_USAGE = 2
+TIME_LAWS = {"omori": "Omori", "tapered-omori": "TaperedOmori"}
+SPACE_LAWS = {"power-law": "PowerLaw", "gaussian": "Gaussian"}
+BACKGROUNDS = {"kernel": "KernelBackground", "uniform": "UniformBackground", "mixture": "MixtureBackground"}
+READER_OPTIONS = (
+    "columns", "tz", "event_types", "time_unit", "time_origin", "time_format", "dayfirst", "depth_unit", "encoding",
+    "table",
+)  # fmt: skip
+
+_EXAMPLES = {
+    "info": ["info switzerland", "info events.csv --tz Europe/Rome --columns magnitude=Mw", "info fit.nc"],
+    "fit": [
+        "fit switzerland --m0 1.5 --end 2023-10 --seed 1 -o bayes.nc",
+        "fit switzerland --m0 1.5 --end 2023-10 --method mle -o mle.nc",
+        "fit events.csv --m0 3 --start 2006 --region 6 19 35 48 --fix gamma=0",
+    ],
+    "compare": ["compare bayes.nc mle.nc --test-end 2024 --report both.html"],
+    "forecast": ["forecast bayes.nc --days 30 --seed 1 --csv advisory.csv", "forecast fit.nc --catalog newer.csv"],
+    "simulate": [
+        "simulate bayes.nc --seed 1 -o synthetic.csv",
+        "simulate --days 1000 --m0 3 --params mu=0.5,A=0.3,alpha=1,c=0.01,p=1.2,beta=2.3",
+    ],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        tell(f"error: {message.rstrip('.')}. See {self.prog} --help.")
+        self.exit(WRONG_USAGE)
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not (text.isdecimal() and int(text) >= least):
+            raise argparse.ArgumentTypeError(f"expected a whole number of at least {least}, got {text!r}")
+        return int(text)
+
+    return whole_number
+
+
+def _items(text: str) -> list[str]:
+    return [each.strip() for each in text.split(",")]
+
+
+def _values(text: str) -> list[tuple[str, float]]:
+    try:
+        return [(name.strip(), float(value)) for name, value in (each.split("=") for each in _items(text))]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected values by name, as in alpha=1,p=1.1, got {text!r}") from None
+
+
+def _add_reader(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading a catalog (only where the file is ambiguous)").add_argument
+    add("--columns", type=_items, action="extend", metavar="LIST", help="as in magnitude=Mw,time=t; or all, in order")
+    add("--tz", metavar="ZONE", help="of times that state none, such as Europe/Rome (default: UTC)")
+    add("--event-types", type=_items, metavar="LIST", help="all, or those to keep (default: no blasts and the like)")
+    add("--time-unit", metavar="UNIT", help="of numeric times: days, seconds, decimal_year, ...")
+    add("--time-origin", metavar="DATE", help="from which numeric times count")
+    add("--time-format", metavar="FORMAT", help="for strptime, such as %%d.%%m.%%y")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2020 is 1 February")
+    add("--depth-unit", metavar="UNIT", help="km or m; --depth-unit=-km for depths stored negative")
+    add("--encoding", metavar="NAME", help="of a text file that is not Unicode")
+    add("--table", metavar="NAME", help="the sheet of an Excel file, object of an R file, or member of a zip file")
+
+
+def _add_laws(add: Callable[..., Any]) -> None:
+    add("--time-law", choices=TIME_LAWS, help="default: omori")
+    add("--space-law", choices=SPACE_LAWS, help="default: power-law")
+    add("--max-magnitude", type=float, metavar="M", help="the cap on magnitudes in branching ratios and simulations")
+
+
+def _add_events(group: Any) -> None:
+    group.add_argument("--m0", type=float, metavar="M", help="the threshold: the least magnitude")
+    group.add_argument("--delta-m", type=float, metavar="WIDTH", help="of the magnitude bins, 0 for none")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--region", type=float, nargs=4, metavar=("W", "E", "S", "N"), help="a box, in the catalog's coordinates")
+    add("--polygon", metavar="FILE", help="a region's vertices, a line each: longitude, then latitude")
+
+
+def _add_running(add: Callable[..., Any], cores: bool = True) -> None:
+    add("--seed", type=_at_least(0), metavar="N", help="gives the same result each time (default: a new one)")
+    if cores:
+        add("--cores", type=_at_least(1), metavar="N", help="the most to use (default: all)")
+
+
+def _info(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a catalog, the name of a dataset, or a saved result")
+    _add_reader(parser)
+
+
+def _fit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a catalog, or the name of a dataset")
+    group = parser.add_argument_group("study (default: every event; a TIME is a date, or days for a catalog in days)")
+    _add_events(group)
+    add = group.add_argument
+    add("--history-start", metavar="TIME", help="events from here to --start trigger but are not scored")
+    add("--start", metavar="TIME", help="of the scored period")
+    add("--end", metavar="TIME", help="of the scored period")
+    add("--exclude-after-large", action="store_true", help="do not score the incomplete time after large events")
+    add("--round-off", type=float, metavar="WIDTH", help="spread rounded coordinates over cells of this width")
+    add = parser.add_argument_group("model").add_argument
+    add("--model", choices=["space-time", "temporal"], help="default: space-time if the catalog has places")
+    _add_laws(add)
+    add("--background", choices=BACKGROUNDS, help="default: kernel")
+    add("--fix", type=_values, action="extend", metavar="LIST", help="parameters to hold, as in gamma=0,p=1.1")
+    add = parser.add_argument_group("estimation").add_argument
+    add("--method", choices=["nuts", "gibbs", "mle", "flp", "bootstrap"], default="nuts", help="default: nuts")
+    add("--draws", type=_at_least(1), metavar="N", help="of each chain, or bootstrap replicates (default: 1000)")
+    add("--chains", type=_at_least(1), metavar="N", help="default: 4")
+    add("--backend", choices=["kernels", "pymc"], help="for nuts: call the kernels directly (default), or through PyMC")
+    _add_running(add)
+    group = parser.add_argument_group("output")
+    group.add_argument("-o", "--output", metavar="FILE", help="the result (default: a new NAME-METHOD.nc here)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--report", metavar="FILE", help="the HTML report (default: the result's name with .html)")
+    add("--no-report", action="store_true", help="write no report")
+
+
+def _compare(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("fits", nargs="+", metavar="FIT", help="saved fits of the same events")
+    add("--test-start", metavar="TIME", help="of the later events to score on (default: the end of the fits' period)")
+    add("--test-end", metavar="TIME", help="of those events (default: the last)")
+    add("--catalog", metavar="FILE", help="which holds them and their history (default: the first fit's own)")
+    add("--by", choices=["total", "temporal", "spatial"], help="the score to rank by (default: total)")
+    add("--csv", metavar="FILE", help="write the ranking")
+    add("--report", metavar="FILE", help="write an HTML report on all the fits")
+    _add_reader(parser)
+
+
+def _forecast(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("fit", metavar="FIT", help="a saved fit")
+    add("--days", type=float, help="the length (default: 7)")
+    add("--start", metavar="TIME", help="default: the end of the fit's period, or the last event of --catalog")
+    add("--catalog", metavar="FILE", help="newer events, which trigger too")
+    add("--n-catalogs", type=_at_least(1), metavar="N", help="to simulate (default: 10000)")
+    add("--min-magnitude", type=float, metavar="M", help="keep only events of at least this (default: m0)")
+    add("--max-magnitude", type=float, metavar="M", help="the cap on magnitudes (default: the fit's)")
+    add("--max-events", type=_at_least(1), metavar="N", help="at which a catalog is stopped (default: 100000)")
+    _add_running(add)
+    add("-o", "--output", metavar="FILE", help="save the forecast")
+    add("--csv", metavar="FILE", help="write the table of probabilities")
+    add("--csep", metavar="FILE", help="write the catalogs in pyCSEP's format")
+    _add_reader(parser)
+
+
+def _simulate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("fit", nargs="?", metavar="FIT", help="a saved fit, whose model, estimates, region and period are used")
+    add("--params", type=_values, action="extend", metavar="LIST", help="as in mu=0.5,A=0.3; with FIT, those to change")
+    add("--days", type=float, help="the length (default: that of the fit's period)")
+    add("--start", metavar="TIME", help="a date or a day (default: the fit's start, or day 0)")
+    _add_running(add, cores=False)
+    add("-o", "--output", metavar="FILE", help="the catalog, as CSV (default: a new simulated.csv here)")
+    group = parser.add_argument_group("model (with FIT, only --max-magnitude; a region makes it space-time)")
+    _add_events(group)
+    _add_laws(group.add_argument)
+
+
+_COMMANDS = {
+    "info": (_info, "describe a catalog and its completeness, or a saved result"),
+    "fit": (_fit, "fit a model, print the estimates and checks, and write the result and a report"),
+    "compare": (_compare, "rank saved fits on later events or, without a test period, by AIC"),
+    "forecast": (_forecast, "forecast from a saved fit"),
+    "simulate": (_simulate, "simulate a catalog from a saved fit or from parameters"),
+}
+
+
+def _style(description: str, examples: list[str]) -> dict[str, Any]:
+    epilog = "examples:\n" + "\n".join(f"  bayes-etas {example}" for example in examples)
+    # An abbreviation that worked today would break when a flag is added.
+    style = {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    return style | {"description": textwrap.fill(description, 100), "epilog": epilog}
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The arguments, with the command's `flags` and its `refuse`, which exits on wrong usage."""
+    firsts = [examples[0] for examples in _EXAMPLES.values()]
+    firsts.insert(2, _EXAMPLES["fit"][1])
+    parser = _Parser("bayes-etas", **_style("Bayesian ETAS earthquake models.", firsts))
+    parser.add_argument("--version", action="version", version=f"bayes-etas {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", title="commands")
+    for name, (add_arguments, job) in _COMMANDS.items():
+        command = commands.add_parser(name, help=job, **_style(f"{job[0].upper()}{job[1:]}.", _EXAMPLES[name]))
+        add_arguments(command)
+        command.set_defaults(refuse=command.error, flags=set(command._option_string_actions))
+    args, unknown = parser.parse_known_args(argv)
+    if unknown:
+        args.refuse(f"unrecognised arguments: {' '.join(unknown)}")
+    return args
+
+
+def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def forbid(args: argparse.Namespace, case: str, *names: str) -> None:
+    """Refuse flags that would be ignored."""
+    for name in given(args, *names):
+        args.refuse(f"--{name.replace('_', '-')} does not apply {case}")

@@ -1,0 +1,194 @@
+"""The five commands. Each writes its result before it prints, so that a closed pipe loses nothing."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import bayes_etas as be
+
+from ..checks import seed_of
+from ..compat import quiet_import
+from ..inference.results import SHARES
+from ..saving.paths import replacing
+from . import inputs, outputs
+from .arguments import READER_OPTIONS, forbid, given
+from .terminal import noting_interrupts, show, tell
+
+_FLAGS_OF_METHODS = {"nuts": {"draws", "chains", "backend"}, "gibbs": {"draws", "chains"}, "bootstrap": {"draws"}}
+
+
+def info(args: Namespace) -> None:
+    if inputs.is_netcdf(args.file):
+        forbid(args, "to a saved result", *READER_OPTIONS)
+        return _describe(be.load(args.file))
+    catalog = inputs.catalog_in(args.file, args)
+    try:
+        completeness: Any = be.completeness(catalog).rename_axis(index=None, columns="completeness")
+    except be.CatalogError as reason:
+        completeness = reason
+    show(catalog, _facts(catalog.summary()), f"Columns: {', '.join(map(str, catalog.events.columns))}", completeness)
+
+
+def _describe(result: Any) -> None:
+    source = result.fit if isinstance(result, be.Profile) else result
+    record = {"random_seed": result.random_seed} if hasattr(result, "random_seed") else {}
+    record |= getattr(source, "versions", {})
+    model = [] if isinstance(source, be.Forecast) else [source.model]
+    show(result, *model, source.study.catalog, _facts(source.study.summary()), _facts(record))
+
+
+def _facts(facts: Any) -> str:
+    width = max(map(len, dict(facts))) + 2
+    return "\n".join(
+        f"{name:<{width}}{format(value, '.6g') if isinstance(value, float) else value}" for name, value in facts.items()
+    )
+
+
+def fit(args: Namespace) -> None:
+    idle = sorted(_FLAGS_OF_METHODS["nuts"] - _FLAGS_OF_METHODS.get(args.method, set()))
+    forbid(args, f"to --method {args.method}", *idle)
+    output = args.output
+    if output is None:
+        output = outputs.unused(f"{Path(args.file.removesuffix('.gz')).stem}-{args.method}", ".nc", ".html")
+    stem = os.path.expanduser(output).removesuffix(".nc")
+    report = None if args.no_report else f"{stem}.html" if args.report is None else args.report
+    outputs.check([output, report], [args.file, args.polygon])
+
+    catalog = inputs.catalog_in(args.file, args)
+    spatial = args.model == "space-time" if args.model else catalog._places is not None
+    if not spatial:
+        forbid(args, "to a temporal model", "space_law", "background")
+    model, study = inputs.model_of(args, spatial, args.background, args.fix), _study(catalog, args)
+    with noting_interrupts() as interrupts:
+        result = _estimate(model, study, args)
+    if interrupts:
+        # Under another name, so that it neither replaces a finished fit nor is taken for one.
+        tell(f"wrote what there is to {be.save(result, outputs.unused(f'{stem}-interrupted', '.nc'))}")
+        raise KeyboardInterrupt
+    tell(f"wrote {be.save(result, output)}")
+    try:
+        show(study, *_estimates(result), be.diagnose(result))
+    except BrokenPipeError:
+        _report(result, report)
+        raise
+    _report(result, report)
+
+
+def _study(catalog: be.Catalog, args: Namespace) -> be.Study:
+    period = {name: inputs.time_of(getattr(args, name), catalog) for name in ("history_start", "start", "end")}
+    return catalog.study(
+        **period | given(args, "m0", "delta_m", "round_off"),
+        region=inputs.region_of(args, catalog._geographic),
+        exclude="after_large" if args.exclude_after_large else None,
+        random_seed=args.seed if args.round_off else None,
+    )
+
+
+def _estimate(model: Any, study: be.Study, args: Namespace) -> be.Result:
+    options = given(args, "draws", "chains", "backend", "cores")
+    if args.method in ("nuts", "gibbs"):
+        return be.sample(model, study, args.method, random_seed=args.seed, **options)
+    if args.method == "flp":
+        return be.fit_flp(model, study, **options)
+    mle = be.fit_mle(model, study, cores=args.cores)
+    return mle if args.method == "mle" else be.bootstrap(mle, random_seed=args.seed, **options)
+
+
+def _estimates(result: be.Result) -> list[Any]:
+    if not isinstance(result, be.Posterior):
+        return [result]
+    names = [name for name in result.convergence.index if name != SHARES]
+    # ArviZ's own rounding would show a small c as 0, and an R-hat of 1.014 as 1.01.
+    table = quiet_import("arviz").summary(result.idata, var_names=names, round_to="none")
+    formats = {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
+    divergences = [f"Divergences: {result.n_divergences}"] * (result.method == "nuts")
+    lines = [result._headline(), table.to_string(formatters=formats, float_format="{:.4g}".format), *divergences]
+    return ["\n".join([*lines, f"Seed: {result.random_seed}", *result._remarks()])]
+
+
+def _report(fits: Any, path: str | None, test: be.Study | None = None) -> None:
+    if path is not None:
+        tell(f"wrote {be.report(fits, path, test=test)}")
+
+
+def compare(args: Namespace) -> None:
+    outputs.check([args.csv, args.report], [*args.fits, args.catalog])
+    if len(set(args.fits)) < len(args.fits):
+        args.refuse("a fit is named twice")
+    on_later_events = given(args, "test_start", "test_end", "catalog")
+    if not on_later_events:
+        forbid(args, "without a test period, such as --test-end gives", "by")
+    catalog, names = inputs.newer_catalog(args), [Path(each).stem for each in args.fits]
+    names = names if len(set(names)) == len(names) else args.fits
+    fits = {name: inputs.saved_fit(path) for name, path in zip(names, args.fits, strict=True)}
+    test = _test_study(fits[names[0]].study, catalog, args) if on_later_events else None
+    ranking = be.compare(fits, test=test, **given(args, "by"))
+    if args.csv is not None:
+        outputs.write_table(ranking, args.csv)
+    _report(fits, args.report, test)
+    try:
+        estimates: Any = be.compare_parameters(fits)
+    except be.FitError as reason:
+        estimates = reason
+    heading = "Ranked by AIC" if test is None else f"Ranked by the {args.by or 'total'} score an event on {test}"
+    notes = [f"{name}: {note}" for name, note in ranking["note"].items() if note]
+    show(heading, ranking.drop(columns="note"), *notes, estimates)
+
+
+def _test_study(study: be.Study, catalog: be.Catalog | None, args: Namespace) -> be.Study:
+    start, end = (inputs.time_of(each, study.catalog) for each in (args.test_start, args.test_end))
+    if start is None:
+        # A period includes its ends, and an event at the fit's end was fitted.
+        start = study.end + (1e-9 if isinstance(study.end, float) else pd.Timedelta(microseconds=1))
+    try:
+        return study.replace(catalog=catalog, start=start, end=end)
+    except be.StudyError as cause:
+        raise be.StudyError(
+            f"There is no test period. Fit with an earlier --end, or give a longer --catalog. {cause}"
+        ) from cause
+
+
+def forecast(args: Namespace) -> None:
+    outputs.check([args.output, args.csv, args.csep], [args.fit, args.catalog])
+    catalog, source = inputs.newer_catalog(args), inputs.saved_fit(args.fit)
+    own = source.study.catalog
+    if args.csep is not None and not (own._dated and (own._geographic or source.background is None)):
+        raise be.FitError("pyCSEP needs dates, longitudes and latitudes, which this fit lacks. Leave out --csep.")
+    options = given(args, "days", "n_catalogs", "min_magnitude", "max_magnitude", "max_events", "cores")
+    start = inputs.time_of(args.start, own)
+    result = be.forecast(source, start=start, catalog=catalog, random_seed=args.seed, **options)
+    advisory = result.advisory()
+    if args.output is not None:
+        tell(f"wrote {be.save(result, args.output)}")
+    if args.csv is not None:
+        outputs.write_table(advisory, args.csv)
+    if args.csep is not None:
+        with replacing(args.csep) as draft:
+            result.to_csep(draft)
+        tell(f"wrote {args.csep}")
+    show("\n".join([*result._lines(), f"Seed: {result.random_seed}"]), advisory)
+
+
+def simulate(args: Namespace) -> None:
+    output = outputs.unused("simulated", ".csv") if args.output is None else args.output
+    outputs.check([output], [args.fit, args.polygon])
+    options, seed = given(args, "days", "m0", "delta_m", "max_magnitude"), seed_of(args.seed)
+    if args.fit is None:
+        if len(given(args, "params", "days", "m0")) < 3:
+            args.refuse("give a saved fit, or all of --params, --days and --m0")
+        if (region := inputs.region_of(args, geographic=True)) is None:
+            forbid(args, "without --region or --polygon", "space_law")
+        source: Any = inputs.model_of(args, region is not None, "uniform")
+        options |= {"region": region, "start": inputs.time_of(args.start, None)}
+    else:
+        forbid(args, "to a saved fit", "m0", "delta_m", "region", "polygon", "time_law", "space_law")
+        source = inputs.saved_fit(args.fit)
+        options["start"] = inputs.time_of(args.start, source.study.catalog)
+    catalog = be.simulate(source, dict(args.params or ()), random_seed=seed, **options)
+    with replacing(output) as draft:
+        catalog.to_csv(draft)
+    tell(f"wrote {output}")
+    show(f"{catalog}\nSeed: {seed}")

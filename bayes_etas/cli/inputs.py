@@ -1,0 +1,110 @@
+"""From arguments to the library's objects."""
+
+import os
+import re
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from ..catalog import datasets
+from ..catalog.events import Catalog
+from ..catalog.readers import read_catalog
+from ..catalog.region import Region
+from ..errors import CatalogError, FitError, StudyError
+from ..inference.results import Result
+from ..model import backgrounds, laws
+from ..model.etas import ETAS, SpaceTimeETAS, TemporalETAS
+from ..saving.netcdf import SIGNATURE
+from ..saving.results import load
+from .arguments import BACKGROUNDS, READER_OPTIONS, SPACE_LAWS, TIME_LAWS, forbid, given
+
+
+def is_netcdf(name: str) -> bool:
+    if not os.path.isfile(path := os.path.expanduser(name)):
+        return False
+    with open(path, "rb") as file:
+        return file.read(len(SIGNATURE)) == SIGNATURE
+
+
+def catalog_in(name: str, args: Namespace) -> Catalog:
+    """The catalog in a file or, if there is no such file, the dataset of that name."""
+    path = os.path.expanduser(name)
+    if name in datasets.names() and not os.path.isfile(path):
+        forbid(args, "to a dataset", *READER_OPTIONS)
+        return datasets.load(name)
+    if not os.path.exists(path) and "://" not in name:
+        raise CatalogError(f"There is no file {name}. Name a file, or a dataset: {', '.join(datasets.names())}.")
+    if is_netcdf(name):
+        raise CatalogError(f"{name} is a netCDF file, such as a saved result. Name a catalog here.")
+    options = given(args, *READER_OPTIONS)
+    if args.event_types == ["all"]:
+        options["event_types"] = "all"
+    if any(pairs := ["=" in each for each in args.columns or ()]):
+        if not all(pairs):
+            args.refuse("--columns takes pairs, as in magnitude=Mw,time=t, or the names of all columns, but not both")
+        options["columns"] = dict(map(str.strip, each.split("=", 1)) for each in args.columns)
+    return read_catalog(name, **options)
+
+
+def newer_catalog(args: Namespace) -> Catalog | None:
+    if args.catalog is None:
+        forbid(args, "without --catalog", *READER_OPTIONS)
+        return None
+    return catalog_in(args.catalog, args)
+
+
+def saved_fit(name: str) -> Result:
+    if not isinstance(fit := load(name), Result):
+        raise FitError(f"{name} holds a {type(fit).__name__.lower()}, not a fit. Name a file from bayes-etas fit.")
+    return fit
+
+
+def time_of(text: str | None, catalog: Catalog | None) -> Any:
+    """2006 is a year for a catalog with dates, and otherwise a day. The library refuses what is neither."""
+    if text is None or (catalog is not None and catalog._dated):
+        return text
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def region_of(args: Namespace, geographic: bool) -> Region | None:
+    axes = ("lon", "lat") if geographic else ("x", "y")
+    if args.region is not None:
+        return Region.box(**dict(zip(axes, (args.region[:2], args.region[2:]), strict=True)))
+    if args.polygon is not None:
+        return Region.polygon(**dict(zip(axes, zip(*_vertices(args.polygon), strict=True), strict=True)))
+    return None
+
+
+def _vertices(name: str) -> list[tuple[float, float]]:
+    if not os.path.isfile(path := os.path.expanduser(name)):
+        raise StudyError(f"There is no file {name}. --polygon takes a file with a vertex on each line.")
+    lines = Path(path).read_text("utf-8-sig", "replace").splitlines()
+    rows = [(number, text) for number, line in enumerate(lines, 1) if (text := line.partition("#")[0].strip())]
+    vertices, swapped = [], False
+    if rows and not re.search(r"\d", rows[0][1]):  # a header
+        swapped = bool(re.match(r"\W*(lat|y\b)", rows.pop(0)[1], re.IGNORECASE))
+    for number, text in rows:
+        try:
+            across, up = map(float, re.split(r"[\s,;]+", text))
+        except ValueError:
+            raise StudyError(f"Line {number} of {name} must be two numbers, longitude and then latitude.") from None
+        vertices.append((up, across) if swapped else (across, up))
+    if not vertices:
+        raise StudyError(f"{name} has no vertices. Put one on each line: longitude, then latitude.")
+    return vertices
+
+
+def model_of(args: Namespace, spatial: bool, background: str | None, fixed: Any = None) -> ETAS:
+    options = given(args, "max_magnitude") | {"fixed": dict(fixed or ())}
+    if args.time_law:
+        options["time"] = getattr(laws, TIME_LAWS[args.time_law])()
+    if not spatial:
+        return TemporalETAS(**options)
+    if args.space_law:
+        options["space"] = getattr(laws, SPACE_LAWS[args.space_law])()
+    if background:
+        options["background"] = getattr(backgrounds, BACKGROUNDS[background])()
+    return SpaceTimeETAS(**options)

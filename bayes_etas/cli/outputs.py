@@ -1,0 +1,43 @@
+"""Where the commands write. Every path is checked before the work starts."""
+
+import itertools
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from ..catalog.writing import write_csv
+from ..errors import ETASError
+from ..saving.paths import as_path, replacing, writable
+from .terminal import tell
+
+Name = str | Path | None
+
+
+def unused(stem: str | Path, suffix: str, *companions: str) -> Path:
+    """A name for a file that the user did not name, which so replaces nothing: stem.nc, stem-2.nc, and so on."""
+    stems = (f"{stem}-{count}" if count > 1 else stem for count in itertools.count(1))
+    free = next(each for each in stems if not any(os.path.lexists(f"{each}{end}") for end in (suffix, *companions)))
+    return Path(f"{free}{suffix}")
+
+
+def check(outputs: Iterable[Name], inputs: Iterable[Name]) -> None:
+    targets = [writable(each) for each in outputs if each is not None]
+    sources = [as_path(each) for each in inputs if each is not None]
+    for target, source in itertools.product(targets, sources):
+        if source.exists() and _same(target, source):
+            raise ETASError(f"Writing {target} would replace the input {source}. Name another file.")
+    for one, other in itertools.combinations(targets, 2):
+        if _same(one, other):
+            raise ETASError(f"Two outputs would both be written to {one}. Give each its own name.")
+
+
+def _same(one: Path, other: Path) -> bool:
+    return one.samefile(other) if one.exists() and other.exists() else os.path.realpath(one) == os.path.realpath(other)
+
+
+def write_table(table: pd.DataFrame, path: str) -> None:
+    with replacing(path) as draft:
+        write_csv(table.reset_index(), draft)
+    tell(f"wrote {path}")

@@ -1,0 +1,58 @@
+"""What is printed. Results go to standard output, and everything else to standard error, a line each."""
+
+import contextlib
+import re
+import signal
+import sys
+import threading
+from collections.abc import Collection, Iterator
+from typing import Any, TextIO
+
+# Text from a catalog must not be able to steer the terminal.
+_CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_ARGUMENTS = re.compile(r"\b([a-z][a-z_0-9]*)=|\b(\w+_\w+)\b")
+_RENAMED = {"random_seed": "seed", "fixed": "fix", "test": "test_end"}
+
+
+def _print(text: str, stream: TextIO) -> None:
+    encoding = stream.encoding or "utf-8"
+    print(_CONTROLS.sub(" ", text).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def tell(message: str) -> None:
+    _print(f"bayes-etas: {' '.join(message.split())}", sys.stderr)
+
+
+def show(*blocks: Any) -> None:
+    """Print each block, a table in full, with an empty line between them."""
+    texts = [
+        each.to_string(float_format="{:.6g}".format) if hasattr(each, "to_string") else str(each) for each in blocks
+    ]
+    _print("\n\n".join(texts), sys.stdout)
+
+
+def flags_named_in(message: str, flags: Collection[str]) -> str:
+    """The library's messages name Python arguments; this is the remark that gives their flags."""
+    names = [_RENAMED.get(name := keyword or word, name) for keyword, word in _ARGUMENTS.findall(message)]
+    found = [flag for name in dict.fromkeys(names) if (flag := f"--{name.replace('_', '-')}") in flags]
+    return f" (Here: {', '.join(found)}.)" if found else ""
+
+
+@contextlib.contextmanager
+def noting_interrupts() -> Iterator[list[int]]:
+    """Give a list that is not empty after Ctrl-C, which the samplers catch in order to keep their draws."""
+    seen: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        seen.append(number)
+        raise KeyboardInterrupt
+
+    before = signal.getsignal(signal.SIGINT)
+    ours = before is signal.default_int_handler and threading.current_thread() is threading.main_thread()
+    if ours:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield seen
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, before)
