@@ -182,24 +182,26 @@ def percent(level: float) -> str:
 class _PlainLogFormatter(ticker.Formatter):
     """Powers of ten only when the axis spans many; within a few, plain numbers that do not collide."""
 
-    def __init__(self) -> None:
-        self._powers = ticker.LogFormatterMathtext()
-
     def __call__(self, x: float, pos: int | None = None) -> str:
         low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
-        plain = (low > 2e-4 and high < 1e5) or high < 30 * low
-        return f"{x:.6g}" if plain else self._powers(x)
+        if low > 2e-4 and high < 1e5:
+            return f"{x:.6g}"
+        digits, power = f"{x:.4e}".split("e")
+        factor = f"{float(digits):g}\\times" * (float(digits) != 1)
+        return f"$\\mathdefault{{{factor}10^{{{int(power)}}}}}$"
 
 
 class _PlainLogLocator(ticker.LogLocator):
     def tick_values(self, vmin: float, vmax: float) -> Any:
         low, high = sorted((vmin, vmax))
-        if low <= 0 or high > 200 * low:
+        if low <= 0 or high > 100 * low:
             return super().tick_values(vmin, vmax)
         if high < 5 * low:
             return ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
         powers = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-        return np.outer(powers, [1, 2, 5] if high < 30 * low else [1, 3]).ravel()
+        # Labels in powers of ten are wide, so there are fewer of them.
+        narrow = high < 30 * low and low > 2e-4 and high < 1e5
+        return np.outer(powers, [1, 2, 5] if narrow else [1, 3]).ravel()
 
 
 def log_ticks(axis: Any) -> None:

@@ -36,7 +36,7 @@ from .canvas import (
 from .fits import analysed
 from .maps import Dots, Ground, colour_bar, finish_map, has_places
 
-_CHANCE = "probability of background (0 to 1)"
+_CHANCE = "P(background) (0 to 1)"
 _CHANCE_COLOURS = colors.LinearSegmentedColormap.from_list("chance", [VERMILION, "#C9C2B0", BLUE], 32)
 
 
@@ -52,7 +52,9 @@ def decluster(fit: Result | pd.DataFrame, *, panels: Names = None, ax: Where = N
     """
     table = analysed(fit, analysis.decluster, pd.DataFrame, {"p_background", "is_target"}, options)
     painters = decluster_painters(table, getattr(fit, "study", None))
-    return draw_panels(painters, chosen("panel", panels, painters), ax, columns=2 + (len(painters) == 3), size=(5.2, 4.2))
+    return draw_panels(
+        painters, chosen("panel", panels, painters), ax, columns=2 + (len(painters) == 3), size=(5.2, 4.2)
+    )
 
 
 def decluster_painters(table: pd.DataFrame, study: Study | None) -> dict[str, Painter]:
@@ -84,10 +86,16 @@ def decluster_painters(table: pd.DataFrame, study: Study | None) -> dict[str, Pa
         finish(ax, "Background or triggered, in time", ylabel="magnitude")
 
     def cumulative(ax: Axes) -> None:
-        parts = (("all", np.ones(len(t)), INK, ":"), ("background", chance, BLUE, "-"), ("triggered", 1 - chance, VERMILION, "--"))
+        parts = (
+            ("all", np.ones(len(t)), INK, ":"),
+            ("background", chance, BLUE, "-"),
+            ("triggered", 1 - chance, VERMILION, "--"),
+        )
         for name, weights, colour, dashes in parts:
             label = f"{name}: {weights.sum():,.0f}"
-            ax.plot(t, np.cumsum(weights), drawstyle="steps-post", color=colour, linestyle=dashes, label=label, gid=name)
+            ax.plot(
+                t, np.cumsum(weights), drawstyle="steps-post", color=colour, linestyle=dashes, label=label, gid=name
+            )
         label_time(ax)
         ax.set_ylim(bottom=0)
         finish(ax, "Declustered counts", ylabel="cumulative count (events)")
@@ -118,7 +126,9 @@ def family_tree(
 
 def family_painters(source: Result | Catalog | pd.DataFrame, event: int | None = None) -> dict[str, Painter]:
     family = _Family(*_parentage(source), event)
-    return {"tree": partial(_tree, family)} | ({"map": partial(_family_map, family)} if has_places(family.events) else {})
+    return {"tree": partial(_tree, family)} | (
+        {"map": partial(_family_map, family)} if has_places(family.events) else {}
+    )
 
 
 def _parentage(source: object) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
@@ -131,7 +141,9 @@ def _parentage(source: object) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         raise FitError("A family tree needs a fit, the table from be.decluster, or a catalog with a `parent` column.")
     parent = table.index.get_indexer(table["parent"])
     if (parent >= np.arange(len(table))).any():
-        raise FitError("Some events come before their parents. `parent` holds rows, so use the whole simulated catalog.")
+        raise FitError(
+            "Some events come before their parents. `parent` holds rows, so use the whole simulated catalog."
+        )
     return table, parent, np.ones(len(table))
 
 
@@ -171,9 +183,13 @@ class _Family:
     def draw(self, ax: Axes, across: np.ndarray, up: np.ndarray, links: np.ndarray) -> None:
         many, deepest = len(across) > MANY, int(self.generation.max())
         shades = colors.to_rgba_array(GREY, 0.15 + 0.75 * np.append(self.chance[1:], 1.0))
-        ax.add_collection(LineCollection(list(links), colors=shades, linewidths=0.6, rasterized=many, gid="links"), False)
+        ax.add_collection(
+            LineCollection(list(links), colors=shades, linewidths=0.6, rasterized=many, gid="links"), False
+        )
         scale = colors.ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, min(deepest + 1, 64))))
-        drawn = self.dots.draw(ax, across, up, c=self.generation, cmap=scale, vmin=-0.5, vmax=deepest + 0.5, gid="events")
+        drawn = self.dots.draw(
+            ax, across, up, c=self.generation, cmap=scale, vmin=-0.5, vmax=deepest + 0.5, gid="events"
+        )
         colour_bar(ax, drawn, "generation", ticks=ticker.MaxNLocator(8, integer=True, min_n_ticks=1))
 
 

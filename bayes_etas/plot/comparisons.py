@@ -33,7 +33,7 @@ from .canvas import (
     one_axes,
 )
 from .fields import unit_text
-from .fits import Fits, analysed, named
+from .fits import Fits, analysed, named, run
 from .intensities import bin_edges
 
 _STATISTICS = {
@@ -56,7 +56,10 @@ def compare(fits: Fits | pd.DataFrame, *, ax: Axes | None = None, **options: Any
     fits : results by name, or the table from `be.compare`.
     options : for `be.compare`, such as `test=` and `by=`.
     """
-    table = fits if isinstance(fits, pd.DataFrame) else analysis.compare(named(fits), **options)
+    if isinstance(fits, pd.DataFrame):
+        table = analysed(fits, analysis.compare, pd.DataFrame, set(), options)
+    else:
+        table = run(analysis.compare, named(fits), options)
     if "gain" not in table and "delta_aic" not in table:
         raise FitError("Expected fits by name, or the table from be.compare.")
     ax, rows = one_axes(ax, (6.4, 1.9 + 0.4 * len(table))), np.arange(len(table))
@@ -171,9 +174,10 @@ def distribution(ax: Axes, values: np.ndarray, observed: float | None, label: st
     """A histogram of shares, in whole bins for counts or rounded values, and in log bins for a heavy tail."""
     everything = values if observed is None else np.append(values, observed)
     low, high, steps = everything.min(), everything.max(), np.diff(np.unique(everything))
+    bins = int(np.clip(2 * np.sqrt(len(values)), 10, 30))
     counts = bool(np.all(everything == np.round(everything)))
     if high > 30 * max(np.quantile(everything, 0.1), counts) > 0 and (low > 0 or counts) and high > 60 * counts:
-        edges = np.geomspace(max(low, counts), high, 31)
+        edges = np.geomspace(max(low, counts), high, bins + 1)
         if counts:
             edges = np.unique(np.append(np.floor(edges), [low, high + 1])) - 0.5
         if low > 0:
@@ -183,7 +187,7 @@ def distribution(ax: Axes, values: np.ndarray, observed: float | None, label: st
             ax.xaxis.set_major_formatter("{x:,.0f}")
     else:
         step = 1.0 if counts or not steps.size else steps.min()
-        width = step * np.ceil((high - low + step) / step / 30)
+        width = step * np.ceil((high - low + step) / step / bins)
         edges = low - step / 2 + width * np.arange(np.ceil((high - low + step) / width) + 1)
         ax.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=counts, min_n_ticks=1))
     shares = np.histogram(values, edges)[0] / max(len(values), 1)

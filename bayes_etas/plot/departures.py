@@ -96,7 +96,10 @@ def _transformed(data: xr.Dataset, as_excess: bool, ax: Axes) -> None:
         low, high = (count - data[f"transformed_time_{end}"].values[rows] for end in ("high", "low"))
         band(ax, tau, low, high, BLUE, "over draws", gid="draws")
     if as_excess:
-        title, ylabel = f"Excess of events (trend {_p_text(data.attrs['trend_pvalue'])})", "observed - expected (events)"
+        title, ylabel = (
+            f"Excess of events (trend {_p_text(data.attrs['trend_pvalue'])})",
+            "observed - expected (events)",
+        )
     else:
         title, ylabel = "Transformed times", "observed (events)"
         ax.set_ylim(bottom=0)
@@ -109,7 +112,9 @@ def _quantiles(data: xr.Dataset, ax: Axes) -> None:
     band(ax, ends, ends - reach, ends + reach, GREY, f"{percent(data.attrs['level'])} limits", gid="limits")
     ax.plot(ends, ends, color=INK, linewidth=0.8, linestyle="--", label="model")
     observed = np.sort(data["uniform"].values)[rows]
-    ax.plot((rows + 0.5) / n, observed, ".", markersize=2.5 if n > 200 else 5, color=BLUE, label="targets", gid="targets")
+    ax.plot(
+        (rows + 0.5) / n, observed, ".", markersize=2.5 if n > 200 else 5, color=BLUE, label="targets", gid="targets"
+    )
     ax.set(xlim=(0, 1), ylim=(0, 1))
     title = f"Q-Q plot of waits (KS {_p_text(data.attrs['ks_pvalue'])})"
     finish(ax, title, "uniform quantile (0 to 1)", "1 - exp(-transformed wait) (0 to 1)")
@@ -148,5 +153,6 @@ def _in_space(data: xr.Dataset, study: Study | None, kind: str, ax: Axes) -> Non
     # One event where almost none is expected would otherwise take the whole scale.
     reach = {"pearson": 4.0, "reciprocal": float(np.quantile(sizes, 0.98))}.get(kind, float(sizes.max())) or 1.0
     units = "standard deviations" if kind == "pearson" else unit_text(field.attrs["units"])
-    draw_field(ax, field, study, f"observed - expected ({units})", colors.Normalize(-reach, reach), DIVERGING)
+    label = "observed / expected - 1 (no unit)" if kind == "reciprocal" else f"excess ({units})"
+    draw_field(ax, field, study, label, colors.Normalize(-reach, reach), DIVERGING)
     finish_map(ax, f"{_KINDS[kind]} residuals in space")

@@ -251,12 +251,17 @@ def history_painters(fit: Result) -> dict[str, Painter]:
 
     def paint(name: str, ax: Axes) -> None:
         ax.plot(rounds.index, rounds[name], "o-", color=BLUE, markersize=3.5)
+        ends = rounds[name].to_numpy()
         if name in errors and len(errors) == len(rounds):
-            reach = 1.96 * errors[name].to_numpy()
-            band(ax, rounds.index, rounds[name] - reach, rounds[name] + reach, BLUE)
+            value, lower = rounds[name].to_numpy(), fit.model.parameters[name].lower
+            reach = np.outer([-1.96, 1.96], errors[name])
+            if lower > -math.inf:  # as in fit.intervals, so that the band stays in the parameter's range
+                reach = (value - lower) * np.expm1(np.minimum(reach / (value - lower), math.log(_FARTHEST)))
+            ends = np.append(ends, value + reach)
+            band(ax, rounds.index, *(value + reach), BLUE, gid="band")
         ax.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1))
-        _scale_to(ax, "y", rounds[name].min(), rounds[name].max())
-        finish(ax, name.replace("_", " "), "round", labels[name])
+        _scale_to(ax, "y", np.nanmin(ends), np.nanmax(ends))
+        finish(ax, {"loglik": "log-likelihood", "aic": "AIC"}.get(name, name.replace("_", " ")), "round", labels[name])
 
     return {name: partial(paint, name) for name in labels if name in rounds and rounds[name].notna().any()}
 
@@ -270,18 +275,24 @@ def profile(curve: Profile, *, levels: tuple[float, ...] = (0.9, 0.95, 0.99), ax
     points = curve.curve[np.isfinite(curve.curve["deviance"])].drop_duplicates("value")
     value, deviance = points["value"].to_numpy(), points["deviance"].to_numpy()
     ends = limits[["low", "high"]].to_numpy()
-    seen = np.append(value, ends[np.isfinite(ends) & (limits["open"] == "").to_numpy()[:, None]])
-    if len(value) > 2:
+    heights = ndtri((1 + limits.index.to_numpy()) / 2) ** 2
+    # An interval's end is a point of the curve too, and carries it on where the points stop short.
+    closed = np.array([[side not in sides for side in ("below", "above")] for sides in limits["open"]])
+    beyond = closed & ((ends < value.min()) | (ends > value.max()))
+    seen, first = np.unique(np.append(value, ends[beyond]), return_index=True)
+    falls = np.append(deviance, np.broadcast_to(heights[:, None], ends.shape)[beyond])[first]
+    if len(seen) > 2:
         # The signed root of the deviance is nearly straight, so a spline through it does not wiggle.
-        forward, back = (np.log, np.exp) if value.min() > 0 else (np.asarray, np.asarray)
-        root = CubicSpline(forward(value), np.sign(value - curve.estimate) * np.sqrt(np.maximum(deviance, 0)))
-        fine = np.linspace(forward(value[0]), forward(value[-1]), 200)
+        forward, back = (np.log, np.exp) if seen[0] > 0 else (np.asarray, np.asarray)
+        root = CubicSpline(forward(seen), np.sign(seen - curve.estimate) * np.sqrt(np.maximum(falls, 0)))
+        fine = np.linspace(forward(seen[0]), forward(seen[-1]), 200)
         ax.plot(back(fine), root(fine) ** 2, color=INK, linewidth=1.4)
     ax.plot(value, deviance, "o", color=INK, markersize=3.5, gid="points")
     ax.axvline(curve.estimate, color=GREY, linewidth=1, label=f"estimate {curve.estimate:.4g}")
     for index, (level, (low, high, _)) in enumerate(zip(limits.index, limits.to_numpy(), strict=True)):
-        height, label = ndtri((1 + level) / 2) ** 2, f"{percent(level)}: {low:.4g} to {high:.4g}"
+        height, label = heights[index], f"{percent(level)}: {low:.4g} to {high:.4g}".replace("inf", "∞")
         ax.plot(np.clip([low, high], seen.min(), seen.max()), [height, height], label=label, **line_style(index))
     _scale_to(ax, "x", seen.min(), seen.max())
+    ax.set_ylim(-0.03 * heights.max(), min(ax.get_ylim()[1], 2.5 * heights.max()))
     xlabel = f"{name} (in {curve.package}'s units)" if curve.package else _axis_label(name, {"": curve.fit})
-    return finish(ax, f"Profile likelihood of {name}", xlabel, "deviance, 2 \N{MULTIPLICATION SIGN} fall in log-likelihood")
+    return finish(ax, f"Profile likelihood of {name}", xlabel, "deviance (twice the fall in log-likelihood)")

@@ -17,7 +17,6 @@ from .maps import Ground, colour_bar
 # Light to dark, so that coasts and events stay in sight over the quiet parts of a map.
 SEQUENTIAL = colors.ListedColormap(colormaps["magma_r"](np.linspace(0.0, 0.9, 64)), "rate")
 DIVERGING = colormaps["RdBu_r"].resampled(63)
-_MOST_DECADES = 5
 
 
 def unit_text(units: str) -> str:
@@ -25,8 +24,8 @@ def unit_text(units: str) -> str:
     return {"1": "no unit", "days^0.5": "√days"}.get(units, units.replace("^2", "²"))
 
 
-def positive_norm(values: Any, log: bool = True) -> colors.Normalize:
-    """A scale from near the least of the values, within a few decades, to the greatest."""
+def positive_norm(values: Any, log: bool = True, decades: float = 5) -> colors.Normalize:
+    """A scale from near the least of the values, within some `decades`, to the greatest."""
     values = np.asarray(values, dtype=float)
     values = values[np.isfinite(values) & (values > 0)]
     if not values.size:
@@ -34,7 +33,7 @@ def positive_norm(values: Any, log: bool = True) -> colors.Normalize:
     top = float(values.max())
     if not log or top < 1.5 * values.min():
         return colors.Normalize(0.0, top)
-    return colors.LogNorm(np.clip(np.quantile(values, 0.02), top / 10**_MOST_DECADES, top / 1.5), top)
+    return colors.LogNorm(np.clip(np.quantile(values, 0.02), top / 10**decades, top / 1.5), top)
 
 
 def scale_bar(ax: Axes, mappable: Any, label: str, values: Any) -> None:
@@ -69,7 +68,7 @@ def draw_field(
     across, up = centres.values()
     across, up = _corners(ground.unwrapped(across)), _corners(up)
     shown = np.maximum(values, 1e-300) if isinstance(norm, colors.LogNorm) else values
-    mesh = ax.pcolormesh(across, up, shown, cmap=cmap, norm=norm, zorder=1, rasterized=True)
+    mesh = ax.pcolormesh(across, up, shown, cmap=cmap, norm=norm, zorder=1, rasterized=True, gid="field")
     if ground.region is not None:
         mesh.set_clip_path(Polygon(ground.outline, transform=ax.transData))
     scale_bar(ax, mesh, label, values)

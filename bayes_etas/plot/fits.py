@@ -77,15 +77,19 @@ def same_events(one: Study, other: Study) -> bool:
     return one is other or (one.settings == other.settings and one.events.equals(other.events))
 
 
+def run(analysis: Callable[..., Output], source: object, options: dict[str, Any]) -> Output:
+    for option in options.keys() - (known := list(inspect.signature(analysis).parameters)[1:]):
+        raise FitError(unknown(f"option of be.{analysis.__name__}", option, known))
+    return analysis(source, **options)
+
+
 def analysed(
     source: object, analysis: Callable[..., Output], kind: type[Output], needs: set[str], options: dict[str, Any]
 ) -> Output:
     """An analysis's output: made from a fit, or given as it is, in which case it has the fields in `needs`."""
     name = f"be.{analysis.__name__}"
     if isinstance(source, Result):
-        for option in options.keys() - (known := list(inspect.signature(analysis).parameters)[1:]):
-            raise FitError(unknown(f"option of {name}", option, known))
-        return analysis(source, **options)
+        return run(analysis, source, options)
     if not (isinstance(source, kind) and all(each in source for each in needs)):  # type: ignore[operator]
         raise FitError(f"Expected a fit, or the result of {name}(fit); got a {type(source).__name__}.")
     if options:

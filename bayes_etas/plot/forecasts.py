@@ -12,8 +12,9 @@ from ..catalog.clock import shown
 from ..catalog.events import Catalog
 from ..catalog.magnitudes import TOLERANCE
 from ..catalog.study import Study
-from ..errors import SimulationError
-from .canvas import BLUE, SKY, VERMILION, Drawn, Names, Painter, Where, chosen, draw_panels, finish, log_scale
+from ..errors import SimulationError, warn
+from ..simulation.given import ends_early
+from .canvas import BLUE, INK, SKY, VERMILION, Drawn, Names, Painter, Where, chosen, draw_panels, finish, log_scale
 from .comparisons import count_scale, distribution, fan
 from .fields import draw_field, positive_norm
 from .maps import Dots, dot_key, finish_map, has_places
@@ -33,10 +34,20 @@ class Outcome:
         study, days = forecast.study, forecast.days
         if isinstance(observed, Study):
             if observed.m0 > least + TOLERANCE:
-                raise SimulationError(f"The observed study starts at M {observed.m0:g}. Pass min_magnitude= that or more.")
+                raise SimulationError(
+                    f"The observed study starts at M {observed.m0:g}. Pass min_magnitude= that or more."
+                )
+            if study.to_days(observed.history_start) > forecast.t_start + 1e-8:
+                raise SimulationError(
+                    "The observed study begins after the forecast does. Give it an earlier history_start."
+                )
             days, observed = min(days, study.to_days(observed.end) - forecast.t_start), Catalog(observed.events)
         elif not isinstance(observed, Catalog):
             raise SimulationError(f"observed must be a Catalog or a Study, not a {type(observed).__name__}.")
+        elif not len(observed) or ends_early(
+            np.union1d(study.t, study.to_days(observed.events["time"])), forecast.t_start + days
+        ):
+            warn("The observed catalog seems to end before the forecast does. Pass a study that ends where it does.")
         if days <= 0:
             raise SimulationError("The observed study ends before the forecast starts. Pass a later one, or a catalog.")
         placed = forecast.places is not None or has_places(observed.events)
@@ -83,6 +94,11 @@ def forecast_painters(
     return {name: partial(paint, simulated, outcome, least) for name, paint in painters.items()}
 
 
+def _days(simulated: Forecast, outcome: Outcome | None) -> float:
+    """Totals are over the period that was observed, so that like is set against like."""
+    return simulated.days if outcome is None else outcome.days
+
+
 def _label(simulated: Forecast) -> str:
     return "forecast" + f" ({simulated.n_capped:,} cut short)" * bool(simulated.n_capped)
 
@@ -104,20 +120,24 @@ def _counts(simulated: Forecast, outcome: Outcome | None, least: float, ax: Axes
         ax.plot(t, so_far, drawstyle="steps-post", color=VERMILION, linewidth=1.8, label="observed", gid="observed")
         typical = max(typical, count)
     count_scale(ax, np.quantile(totals[:, -1], 0.975), typical)
-    finish(ax, f"Events of M ≥ {least:g}", f"time since {shown(simulated.start)[:16]} (days)", "cumulative count (events)")
+    finish(
+        ax, f"Events of M ≥ {least:g}", f"time since {shown(simulated.start)[:16]} (days)", "cumulative count (events)"
+    )
 
 
 def _total(simulated: Forecast, outcome: Outcome | None, least: float, ax: Axes) -> None:
-    days = simulated.days if outcome is None else outcome.days
+    days = _days(simulated, outcome)
     counts = simulated.counts(least, days=days).astype(float)
     distribution(ax, counts, None if outcome is None else len(outcome.events), _label(simulated))
     finish(ax, f"Number in {days:.3g} days", f"count (events of M ≥ {least:g})")
 
 
 def _magnitudes(simulated: Forecast, outcome: Outcome | None, least: float, ax: Axes) -> None:
-    largest = np.full(simulated.n_catalogs, -np.inf)
-    np.maximum.at(largest, _catalog_of_each(simulated), simulated.magnitude)
-    sizes = np.arange(least, max(largest.max(), least) + 0.1, max(simulated.study.delta_m, 0.05))
+    largest, days = np.full(simulated.n_catalogs, -np.inf), _days(simulated, outcome)
+    kept = simulated.elapsed <= days
+    np.maximum.at(largest, _catalog_of_each(simulated)[kept], simulated.magnitude[kept])
+    step = max(simulated.study.delta_m, 0.05)
+    sizes = np.arange(least, max(largest.max(), least) + 0.1, step)
     chance = 1 - np.searchsorted(np.sort(largest), sizes - TOLERANCE) / len(largest)
     ax.plot(sizes, np.where(chance > 0, 100 * chance, np.nan), color=BLUE, label=_label(simulated), gid="forecast")
     if outcome is not None and len(outcome.events):
@@ -126,15 +146,18 @@ def _magnitudes(simulated: Forecast, outcome: Outcome | None, least: float, ax: 
     ax.set_ylim(70 / len(largest), 130)
     log_scale(ax, "y")
     ax.grid(axis="y", linewidth=0.4)
-    finish(ax, f"Chance of an event in {simulated.days:.3g} days", "least magnitude", "chance of one or more (%)")
+    finish(ax, f"Chance of an event in {days:.3g} days", "least magnitude", "chance of one or more (%)")
 
 
-def _map(quantity: str, cell: float | None, simulated: Forecast, outcome: Outcome | None, least: float, ax: Axes) -> None:
-    field = simulated.rate_map(least, cell=cell, quantity=quantity)
+def _map(
+    quantity: str, cell: float | None, simulated: Forecast, outcome: Outcome | None, least: float, ax: Axes
+) -> None:
+    days = _days(simulated, outcome)
+    field = simulated.rate_map(least, days=days, cell=cell, quantity=quantity)
     label = "expected number (events/cell)" if quantity == "count" else "probability in a cell (0 to 1)"
     ground, key = draw_field(ax, field, simulated.study, label, positive_norm(field)), []
     if outcome is not None and len(outcome.events):
-        rings = {"facecolors": "none", "edgecolors": SKY, "linewidths": 0.8, "gid": "observed"}
-        Dots(outcome.events["magnitude"].to_numpy()).draw(ax, *ground.places(outcome.events), **rings)
-        key = [dot_key(f"{len(outcome.events):,} observed", SKY, filled=False)]
-    finish_map(ax, f"M ≥ {least:g} in {simulated.days:.3g} days", key)
+        style = {"color": SKY, "edgecolors": INK, "linewidths": 0.4, "gid": "observed"}
+        Dots(outcome.events["magnitude"].to_numpy()).draw(ax, *ground.places(outcome.events), **style)
+        key = [dot_key(f"{len(outcome.events):,} observed", SKY)]
+    finish_map(ax, f"M ≥ {least:g} in {days:.3g} days", key)

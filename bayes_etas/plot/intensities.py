@@ -16,7 +16,6 @@ from ..errors import FitError
 from ..inference.results import Result
 from .canvas import (
     BLUE,
-    GREEN,
     INK,
     VERMILION,
     Drawn,
@@ -35,11 +34,11 @@ from .canvas import (
     time_axis,
     time_ticks,
 )
-from .fields import SEQUENTIAL, draw_field, positive_norm, scale_bar, unit_text
+from .fields import draw_field, positive_norm, scale_bar, unit_text
 from .fits import analysed
 from .maps import Dots, Ground, dot_key, finish_map
 
-_EVEN_POINTS, _MOST_JUMPS = 900, 100
+_EVEN_POINTS, _MOST_JUMPS = 900, 1000
 _DEFAULT_MAPS = ("background", "triggered", "total", "clustering", "intensity", "events")
 _TITLES = {"background": "Background rate", "triggered": "Triggered rate", "total": "Total rate"}
 _TITLES |= {"clustering": "Clustering coefficient", "intensity": "Intensity"}
@@ -56,7 +55,7 @@ def intensity(
 ) -> Axes:
     """The conditional intensity in the whole region against time, with a band if the fit has draws.
 
-    The curve is evaluated at even times, and closely about the period's 100 largest events.
+    The curve is evaluated at even times, and closely about the period's 1,000 largest events.
 
     Parameters
     ----------
@@ -67,13 +66,17 @@ def intensity(
     study, table = None, fit
     if isinstance(fit, Result):
         study = fit.study
-        first, last = (own if t is None else study.to_days(t) for t, own in ((start, study.t_start), (end, study.t_end)))
+        first, last = (
+            own if t is None else study.to_days(t) for t, own in ((start, study.t_start), (end, study.t_end))
+        )
         if not first < last:
             raise FitError(f"start must be before end; got {study.to_time(first)} and {study.to_time(last)}.")
         times = study.to_time(_telling_times(study, first, last))
         table = analysis.conditional_intensity(fit, times, draws=draws, level=level)
     if not (isinstance(table, pd.DataFrame) and {"time", "total", "background"} <= set(table)):
         raise FitError(f"Expected a fit, or the table from be.conditional_intensity; got a {type(fit).__name__}.")
+    if study is None and any(each is not None for each in (start, end, draws)):
+        raise FitError("start, end and draws cannot change what is already worked out. Pass the fit instead.")
     ax, table = one_axes(ax, (9.0, 3.8)), table.sort_values("time")
     (t, dated), bands = as_numbers(table["time"]), "total_low" in table
     for name, colour, dashes in (("total", BLUE, "-"), ("background", VERMILION, "--")):
@@ -118,7 +121,10 @@ def rates(
     data = analysed(fit, analysis.rates, xr.Dataset, {"background", "total"}, options)
     painters = rate_painters(data, fit if isinstance(fit, Result) else None, log)
     default = _DEFAULT_MAPS + ("total_low", "total_high", "total_width") * ("total_low" in data)
-    return draw_panels(painters, chosen("panel", panels, painters, (*default, "time")), ax, size=(4.9, 4.2))
+    # A wide region needs less height, and a tall one less width.
+    shape = float(np.clip(data.sizes.get("y", 1) / data.sizes.get("x", 1), 0.6, 1.3))
+    size = (1.9 + 3.2 / max(shape, 1), 1.1 + 3.2 * min(shape, 1))
+    return draw_panels(painters, chosen("panel", panels, painters, (*default, "time")), ax, size=size)
 
 
 def rate_painters(data: xr.Dataset, fit: Result | None, log: bool = True) -> dict[str, Painter]:
@@ -134,11 +140,11 @@ def rate_painters(data: xr.Dataset, fit: Result | None, log: bool = True) -> dic
         if part == "_width":
             width = (data[f"{name}_high"] - data[f"{name}_low"]) / data[name].where(data[name] > 0)
             norm = colors.Normalize(0.0, float(width.fillna(0).quantile(0.995)) or 1.0)
-            ground = draw_field(ax, width, study, f"width of {level} band / mean (no unit)", norm)
+            ground = draw_field(ax, width, study, f"{level} width / mean (no unit)", norm)
             finish_map(ax, f"{_TITLES[name]}: uncertainty")
             return ground
         if name == "clustering":
-            norm, label = colors.Normalize(0.0, 1.0), "triggered share of the rate (0 to 1)"
+            norm, label = colors.Normalize(0.0, 1.0), "triggered share (0 to 1)"
         else:
             own = positive_norm(data.get(f"{name}_high", data[name]), log)
             norm, label = shared if name in ("triggered", "total") else own, f"rate ({units})"
@@ -156,7 +162,9 @@ def rate_painters(data: xr.Dataset, fit: Result | None, log: bool = True) -> dic
 
 def _with_events(data: xr.Dataset, study: Study, norm: colors.Normalize, ax: Axes) -> None:
     greys = colors.LinearSegmentedColormap.from_list("greys", ["#FFFFFF", "#555555"], 32)
-    ground = draw_field(ax, data["total"], study, f"total rate ({unit_text(data['total'].attrs['units'])})", norm, greys)
+    ground = draw_field(
+        ax, data["total"], study, f"total rate ({unit_text(data['total'].attrs['units'])})", norm, greys
+    )
     dots, period = Dots(study.magnitude), colors.Normalize(study.t_start, study.t_end)
     ages = colors.LinearSegmentedColormap.from_list("ages", [BLUE, "#B59BC9", VERMILION], 16)
     dots.draw(ax, *ground.places(study.events), study.is_target, c=study.t, cmap=ages, norm=period, alpha=0.8)
@@ -166,9 +174,12 @@ def _with_events(data: xr.Dataset, study: Study, norm: colors.Normalize, ax: Axe
 
 def _at_events(fit: Result, ax: Axes) -> None:
     study, at_estimate = fit.study, fit.intensity()
-    ground, values = Ground.of(study, with_events=False), at_estimate.background_at_events + at_estimate.triggered_at_events
+    ground, values = (
+        Ground.of(study, with_events=False),
+        at_estimate.background_at_events + at_estimate.triggered_at_events,
+    )
     ground.draw(ax)
-    dots, norm = Dots(study.magnitude), positive_norm(values[study.is_target])
+    dots, norm = Dots(study.magnitude), positive_norm(values[study.is_target], decades=12)
     drawn = dots.draw(ax, *ground.places(study.events), study.is_target, c=values, cmap="viridis", norm=norm)
     scale_bar(ax, drawn, f"rate (events/day/{study.unit}²)", values[study.is_target])
     finish_map(ax, "Intensity at each target", dots.key())

@@ -66,9 +66,21 @@ def catalog(events: Catalog | Study | Result, *, panels: Names = None, ax: Where
     ----------
     panels : any of "map", "frequency" (of magnitudes, with the b-value), "cumulative", and "magnitude",
         "latitude" and "longitude" against time ("y" and "x" for a catalog in km). By default all that apply.
+        A study's b-value is of all its targets, and a catalog's of the events from its completeness magnitude up.
     """
-    painters = catalog_painters(as_study(events))
+    painters = catalog_painters(study := as_study(events))
+    if isinstance(events, Catalog):
+        painters["frequency"] = partial(_frequency, study, complete_from=_completeness_of(study))
     return draw_panels(painters, chosen("panel", panels, painters), ax)
+
+
+def _completeness_of(study: Study) -> float | None:
+    """The median of the estimates, if there are events enough for them."""
+    try:
+        estimates = magnitudes.completeness(study)["mc"].dropna().sort_values()
+    except CatalogError:
+        return None
+    return float(estimates.iloc[len(estimates) // 2]) if len(estimates) else None
 
 
 def catalog_painters(study: Study) -> dict[str, Painter]:
@@ -87,7 +99,7 @@ def catalog_painters(study: Study) -> dict[str, Painter]:
     return {
         "map": partial(_map, study, ground, across, up),
         **painters,
-        north: partial(_against_time, study, up, ground.labels[1], None),
+        north: partial(_against_time, study, up, ground.labels[1], ground),
         east: partial(_against_time, study, across, ground.labels[0], ground),
     }
 
@@ -108,13 +120,19 @@ def _map(study: Study, ground: Ground, across: np.ndarray, up: np.ndarray, ax: A
     finish_map(ax, "Epicentres" + f" ({beyond:,} off the map)" * bool(beyond), key)
 
 
-def _against_time(study: Study, values: np.ndarray, label: str, east: Ground | None, ax: Axes) -> None:
+def _against_time(study: Study, values: np.ndarray, label: str, ground: Ground | None, ax: Axes) -> None:
     key = _scatter_by_role(ax, study, on_time_axis(study, study.t), values)
     time_axis(ax, study, 0.0, study.t_end)
-    if east is not None:
-        east.east_ticks(ax.yaxis)
     name = label.split()[0]
     title = f"{name.capitalize() if len(name) > 1 else name} against time"
+    if ground is not None:
+        if eastwards := label == ground.labels[0]:
+            ground.east_ticks(ax.yaxis)
+        # A few strays far from the region would flatten the rest, so the axis goes no further than the map.
+        low, high = ground.bounds[0::2] if eastwards else ground.bounds[1::2]
+        ax.set_ylim(np.clip(ax.get_ylim(), low, high))
+        beyond = np.count_nonzero((values < low) | (values > high))
+        title += f" ({beyond:,} beyond)" * bool(beyond)
     finish(ax, title, ylabel=label, key=key + ax.get_legend_handles_labels()[0])
 
 
@@ -127,7 +145,7 @@ def _cumulative(study: Study, ax: Axes) -> None:
         ax.plot(times, counts, drawstyle="steps-post", color=colour, linestyle=dashes, label=name)
     time_axis(ax, study, 0.0, study.t_end)
     ax.set_ylim(bottom=0)
-    finish(ax, "Cumulative count", ylabel=f"events of M ≥ {study.m0:g}")
+    finish(ax, "Cumulative count", ylabel=f"events of M ≥ {study.m0:.3g}")
 
 
 def _draw_counts(ax: Axes, magnitude: np.ndarray, delta_m: float) -> None:
@@ -151,13 +169,17 @@ def _b_value(excess: np.ndarray, delta_m: float) -> tuple[float, float]:
     return beta / math.log(10), beta**2 * excess.std() / math.sqrt(max(excess.size - 1, 1)) / math.log(10)
 
 
-def _frequency(study: Study, ax: Axes) -> None:
+def _frequency(study: Study, ax: Axes, complete_from: float | None = None) -> None:
     magnitude, first = study.magnitude[study.is_target], study.lowest_magnitude + study.delta_m / 2
     _draw_counts(ax, magnitude, study.delta_m)
+    if raised := complete_from is not None and complete_from > first + magnitudes.TOLERANCE:
+        magnitude = magnitude[magnitude >= complete_from - magnitudes.TOLERANCE]
+        first = magnitude.min() if study.delta_m else complete_from
     if magnitude.mean() - first > magnitudes.TOLERANCE:
         b, error = _b_value(magnitude - first, study.delta_m)
         ends = np.array([first, magnitude.max()])
-        ax.plot(ends, magnitude.size * 10 ** (-b * (ends - first)), color=VERMILION, label=f"b = {b:.2f} ± {error:.2f}")
+        label = f"b = {b:.2f} ± {error:.2f}" + f" from M {first:.3g}" * raised
+        ax.plot(ends, magnitude.size * 10 ** (-b * (ends - first)), color=VERMILION, label=label)
     finish(ax, "Frequency of magnitudes", "magnitude", "number of targets")
 
 

@@ -103,7 +103,9 @@ def law_painters(fits: dict[str, Result], magnitude: float | None = None, level:
         log_scale(ax, "y")
         curves(ax, sizes, lambda fit, params: _offspring(fit, params, sizes))
         horizons = {fit.model.time.horizon for fit in triggering.values()}
-        within = "each fit's horizon" if len(horizons) > 1 else f"{min(horizons):g} days".replace("inf days", "all time")
+        within = (
+            "each fit's horizon" if len(horizons) > 1 else f"{min(horizons):g} days".replace("inf days", "all time")
+        )
         finish(ax, f"Productivity{bands}", "parent's magnitude", f"direct aftershocks in {within}")
 
     has_space = any(map(is_spatial, triggering.values()))

@@ -51,7 +51,9 @@ class Table:
 
     @classmethod
     def of(cls, head: Sequence[str], rows: Iterable[Iterable[Any]], prose: bool = False) -> "Table":
-        return cls(head, [[each if isinstance(each, Cell) else Cell(words(each)) for each in row] for row in rows], prose)
+        return cls(
+            head, [[each if isinstance(each, Cell) else Cell(words(each)) for each in row] for row in rows], prose
+        )
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,9 @@ class Section:
 
     def draw(self, painters: Mapping[str, Painter], names: Iterable[str] | None = None, size: Any = PANEL) -> None:
         """Add those of the named panels that there are, each as its own picture, so that they wrap on a phone."""
-        pictures = [picture(painters[name], size) for name in (painters if names is None else names) if name in painters]
+        pictures = [
+            picture(painters[name], size) for name in (painters if names is None else names) if name in painters
+        ]
         if self.blocks and isinstance(last := self.blocks[-1], Gallery):
             last.pictures.extend(pictures)
         elif pictures:

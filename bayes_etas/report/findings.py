@@ -47,7 +47,9 @@ def side_by_side(fits: dict[str, Result]) -> Section:
 
 def _estimate_rows(fits: dict[str, Result]) -> Iterator[list[Cell]]:
     intervals, length = [fit.intervals() for fit in fits.values()], common_length(fits)
-    names = dict.fromkeys(name for fit in fits.values() for name in fit.params if name in fit.estimated or name in fit.model.fixed)
+    names = dict.fromkeys(
+        name for fit in fits.values() for name in fit.params if name in fit.estimated or name in fit.model.fixed
+    )
     for name in [*sorted(names, key=lambda name: name == "beta"), "b_value", "branching_ratio"]:
         example = next((fit for fit in fits.values() if name in fit.params), next(iter(fits.values())))
         unit = "; ".join(filter(None, [unit_of(name, example, length).replace("no unit", ""), caveat(name, fits)]))
@@ -64,7 +66,9 @@ def _estimate_rows(fits: dict[str, Result]) -> Iterator[list[Cell]]:
         yield cells
     if any(isinstance(fit, MLE) for fit in fits.values()):
         for label, name in (("log-likelihood", "loglik"), ("AIC", "aic")):
-            values = [Cell(f"{getattr(fit, name):,.2f}" if isinstance(fit, MLE) else words(None)) for fit in fits.values()]
+            values = [
+                Cell(f"{getattr(fit, name):,.2f}" if isinstance(fit, MLE) else words(None)) for fit in fits.values()
+            ]
             alike = len(grouped({k: v for k, v in fits.items() if isinstance(v, MLE)}, same_likelihood)) == 1
             yield [Cell(label, "" if alike else "not comparable across models' kinds or studies"), *values]
 

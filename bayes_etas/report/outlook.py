@@ -112,8 +112,12 @@ def outlook(forecast: Forecast, test: Study | None) -> tuple[Section, list[Text]
     lines += [Text(doubt, "caution") for doubt in forecast.doubts]
     section.blocks += lines
     rows = [
-        (f"{words(days)} day{'s' * (days != 1)}", f"≥ {size:g}", _chance(row["probability"], forecast.n_catalogs),
-         Cell(words(row["median"]), f"{words(row['low'])} to {words(row['high'])}"))
+        (
+            f"{words(days)} day{'s' * (days != 1)}",
+            f"≥ {size:g}",
+            _chance(row["probability"], forecast.n_catalogs),
+            Cell(words(row["median"]), f"{words(row['low'])} to {words(row['high'])}"),
+        )
         for (days, size), row in forecast.advisory().iterrows()
     ]
     section.add(Table.of(("Within", "Magnitude", "Chance of one or more", "Median number, 95% range"), rows))

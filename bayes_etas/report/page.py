@@ -27,12 +27,21 @@ from .blocks import Text, words
 _HEADLINES = {
     "ok": ("The fit passed every check.", "All {total} fits passed every check."),
     "caution": ("The fit is usable, with caution.", "The fits are usable, {count} of {total} with caution."),
-    "problem": ("Do not rely on this fit as it stands.", "{count} of {total} fits should not be relied on as they stand."),
+    "problem": (
+        "Do not rely on this fit as it stands.",
+        "{count} of {total} fits should not be relied on as they stand.",
+    ),
 }
 
 
 def write_report(
-    fits: Fits, path: Any, test: Study | None, forecast: Forecast | None, title: str | None, draws: int, random_seed: Any
+    fits: Fits,
+    path: Any,
+    test: Study | None,
+    forecast: Forecast | None,
+    title: str | None,
+    draws: int,
+    random_seed: Any,
 ) -> Path:
     fits, seed, draws = named(fits), seed_of(random_seed), whole_number("draws", draws, 1, FitError)
     target, study = _writable(path), next(iter(fits.values())).study
@@ -78,7 +87,9 @@ def _template() -> jinja2.Template:
 
 def _writable(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise ETASError(f'The second argument is the file to write, such as "report.html"; got a {type(path).__name__}.')
+        raise ETASError(
+            f'The second argument is the file to write, such as "report.html"; got a {type(path).__name__}.'
+        )
     target = Path(path).expanduser()
     if target.exists() and not target.is_file():
         raise ETASError(f'{target} is a folder or a device. Name a file, such as "report.html".')
@@ -122,7 +133,9 @@ def _headline(diagnoses: dict[str, Diagnosis]) -> Text:
 def _verdict(name: str, fit: Result, diagnosis: Diagnosis) -> dict[str, Any]:
     background, triggered = fit.intensity().expected_counts()
     kind = f"{fit.label}, {'temporal' if fit.background is None else 'space-time'}"
-    facts = f"{triggered / (background + triggered):.0%} of targets triggered, branching ratio {fit.branching_ratio:.3g}"
+    facts = (
+        f"{triggered / (background + triggered):.0%} of targets triggered, branching ratio {fit.branching_ratio:.3g}"
+    )
     doubtful = diagnosis.table[diagnosis.table["status"] != "ok"].sort_values("status", ascending=False, kind="stable")
     return {
         "name": name,
