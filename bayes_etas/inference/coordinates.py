@@ -1,8 +1,8 @@
 """Unconstrained coordinates for the free parameters, sheared so that the likelihood's ridges are straight.
 
-c grows with p along one ridge and D with q along another, so each is measured against its partner. A is
-measured by the aftershocks within a lag that the catalog can see, since the rest depends on the decay.
-A shear leaves volumes unchanged, so it adds nothing to the Jacobian.
+c grows with p along one ridge and D with q along another, so each is measured against its partner. mu and A are
+measured by the numbers of targets that they explain. The catalog fixes the sum of those far better than either, so
+a posterior is sampled in the logs of their ratio and their sum. None of this changes volumes, or the Jacobian.
 """
 
 import math
@@ -11,12 +11,12 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ..catalog.study import Study
-from ..kernels import window
 from ..kernels.jit import Floats
 from ..model.etas import ETAS
 from ..model.likelihood import Gradient
 from ..model.parameters import Params
 from ..model.priors import Prior
+from .rough_count import RoughCount
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 _FARTHEST = 200.0
@@ -60,27 +60,31 @@ class Coordinates:
         self._held = model.checked({name: model.parameters[name].typical for name in model.free})
         partners = {name: model.parameters[name].grows_with for name in self.names}
         self._partners = {name: other for name, other in partners.items() if other in self.names}
-        self._visible_lag = np.array([study.duration / 10])
-        self._time_names = model.time.names
+        self._log_duration = math.log(study.duration)
+        self._count = RoughCount(model.time, study) if "A" in self.names else None
         # Each parameter comes after those that it is measured against.
         order = sorted(self.names, key=lambda name: (name == "A", name in self._partners))
         plain = {name: (min(model.parameters[name].lower, 0.0), math.inf) for name in self.names}
         self._ends = self.ranges if stretch_ends else plain
         self._order = [(self.names.index(name), name, *self.ranges[name]) for name in order]
+        balanced = priors and self._ends.get("mu") == self._ends.get("A") == (0.0, math.inf)
+        self._balanced = (self.names.index("mu"), self.names.index("A")) if balanced else None
 
     def _shear(self, name: str, params: Params) -> tuple[float, Gradient]:
         """What is added to a coordinate before it is constrained, and its derivatives by the parameters."""
         if (partner := self._partners.get(name)) is not None:
             return math.log(params[partner]), {partner: 1.0 / params[partner]}
-        if name != "A":
-            return 0.0, {}
-        visible, *slopes = window.cumulative(self.model.time.kernel(params), self._visible_lag)[:, 0].tolist()
-        if not 0 < visible < math.inf:
-            return math.inf, {}
-        return -math.log(visible), {k: -slope / visible for k, slope in zip(self._time_names, slopes, strict=False)}
+        if name == "A" and self._count is not None:
+            log_count, slopes = self._count.log(params)
+            return -log_count, {other: -slope for other, slope in slopes.items()}
+        return -self._log_duration if name == "mu" else 0.0, {}
 
     def _forward(self, u: Floats) -> tuple[dict[str, float], list[tuple]] | None:
         params, steps, values = dict(self._held), [], u.tolist()
+        if self._balanced:
+            ratio, total = (values[k] for k in self._balanced)
+            values[self._balanced[1]] = triggered = total - max(ratio, 0.0) - math.log1p(math.exp(-abs(ratio)))
+            values[self._balanced[0]] = triggered + ratio
         for k, name, lower, upper in self._order:
             offset, slopes = self._shear(name, params)
             if not abs(v := values[k] + offset) < _FARTHEST:
@@ -99,7 +103,11 @@ class Coordinates:
     def locate(self, params: Params) -> Floats:
         """The coordinates of parameters that are strictly within their ranges."""
         params = self._held | dict(params)
-        return np.array([_unconstrain(params[k], *self._ends[k]) - self._shear(k, params)[0] for k in self.names])
+        u = np.array([_unconstrain(params[k], *self._ends[k]) - self._shear(k, params)[0] for k in self.names])
+        if self._balanced:
+            background, triggered = u[list(self._balanced)]
+            u[list(self._balanced)] = background - triggered, np.logaddexp(background, triggered)
+        return u
 
     def pulled_inside(self, params: Params) -> dict[str, float]:
         """The parameters, with any that is not strictly within its range moved there."""
@@ -113,15 +121,19 @@ class Coordinates:
     def jacobian(self, u: Floats) -> Floats:
         """The derivative of each free parameter, a row, by each coordinate."""
         steps = (self._forward(u) or ({}, []))[1]
-        rows = [self._pull_back(steps, dict.fromkeys(self._held, 0.0) | {k: 1.0}, 0.0) for k in self.names]
+        rows = [self._pull_back(u, steps, dict.fromkeys(self._held, 0.0) | {k: 1.0}, 0.0) for k in self.names]
         return np.array(rows).reshape(len(u), len(u))
 
-    def _pull_back(self, steps: list[tuple], gradient: Gradient, with_volume: float) -> Floats:
+    def _pull_back(self, u: Floats, steps: list[tuple], gradient: Gradient, with_volume: float) -> Floats:
         out = [0.0] * len(self.names)
         for k, name, stretch, bend, slopes in reversed(steps):
             out[k] = gradient[name] * stretch + with_volume * bend
             for other, slope in slopes.items():
                 gradient[other] += out[k] * slope
+        if self._balanced:
+            ratio, total = self._balanced
+            out[total] += out[ratio]
+            out[ratio] -= out[total] * 0.5 * (1.0 + math.tanh(0.5 * u[ratio]))
         return np.array(out)
 
     def _add_prior(self, params: Params, steps: list[tuple], gradient: Gradient) -> float:
@@ -147,7 +159,7 @@ class Coordinates:
         params, steps = forward
         value, gradient = likelihood(params)
         value += self._add_prior(params, steps, gradient)
-        pulled = self._pull_back(steps, gradient, float(bool(self.priors)))
+        pulled = self._pull_back(u, steps, gradient, float(bool(self.priors)))
         return (value, pulled) if math.isfinite(value + pulled.sum()) else (-math.inf, np.zeros(len(u)))
 
     def objective(self, likelihood: Callable[[Params], tuple[float, Gradient]]) -> Objective:
