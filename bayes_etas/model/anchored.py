@@ -1,5 +1,6 @@
 """The fast space-time likelihood, which is accurate near the parameter values at which it is anchored."""
 
+import copy
 import math
 
 import numpy as np
@@ -16,7 +17,6 @@ from .likelihood import Gradient, Likelihood
 from .parameters import Params
 
 USUAL_PARENTS = 32
-_REACH = 1.5  # the strain beyond which the expansion means nothing, and the exact sum is used
 _STEP = 1e-4
 _LEAST_FAR_SHARE = 1e-7  # below this, the far sum is lost in the rounding of the whole
 
@@ -25,6 +25,7 @@ class AnchoredLikelihood(Likelihood):
     """Anchoring costs about nine exact gradients; each gradient after that is O(n)."""
 
     model: SpaceTimeETAS
+    reach = 1.5  # the strain beyond which the exact sum is used
 
     def __init__(self, exact: Likelihood, anchor: Params, n_parents: int = USUAL_PARENTS) -> None:
         vars(self).update(vars(exact))
@@ -42,8 +43,13 @@ class AnchoredLikelihood(Likelihood):
 
     def exact(self) -> Likelihood:
         plain = Likelihood.__new__(Likelihood)
-        vars(plain).update({k: v for k, v in vars(self).items() if k not in ("near", "_far")})
+        vars(plain).update({k: v for k, v in vars(self).items() if k not in ("near", "_far", "reach")})
         return plain
+
+    def within(self, reach: float) -> "AnchoredLikelihood":
+        limited = copy.copy(self)
+        limited.reach = reach
+        return limited
 
     def strain(self, params: Params) -> float:
         """The distance from the anchor. The far sums' relative error is of the order of its cube over six."""
@@ -105,7 +111,7 @@ class AnchoredLikelihood(Likelihood):
             return None
         values, slopes = self._coordinates(params)
         step = values - self._origin
-        if not ((np.abs(step) * self._stiffness).max() < _REACH and scale.min() > 0):
+        if not ((np.abs(step) * self._stiffness).max() < self.reach and scale.min() > 0):
             return None
         step[0] = 1.0
         sums = self._near_moments(params, scale, rows)
