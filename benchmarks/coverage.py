@@ -1,4 +1,4 @@
-"""How often 95% Wald, bootstrap and posterior intervals hold the truth: python -m benchmarks.coverage"""
+"""How often 95% Wald, bootstrap and posterior intervals hold the truth: python -m benchmarks coverage"""
 
 import functools
 import math
@@ -27,7 +27,7 @@ class Case(NamedTuple):
 _IN_TIME = {"A": 0.25, "alpha": 1.2, "c": 0.02, "p": 1.25, "beta": 2.3}
 CASES = {
     "temporal": Case(be.TemporalETAS(), {"mu": 0.15, **_IN_TIME}, 100),
-    "space-time": Case(be.SpaceTimeETAS(), {"mu": 0.075, **_IN_TIME, "D": 4.0, "q": 1.9, "gamma": 0.7}, 50),
+    "space-time": Case(be.SpaceTimeETAS(), {"mu": 0.075, **_IN_TIME, "D": 4.0, "q": 1.9, "gamma": 0.7}, 40),
 }
 
 
@@ -81,7 +81,3 @@ def run() -> list[dict]:
             target = f"(95%, with a Monte Carlo error of {100 * monte_carlo_error(case.n_catalogs):.1f} points)"
             rows.append({"job": f"Coverage, {method}: {catalogs}", "measured": measured, "target": target, "met": None})
     return rows
-
-
-if __name__ == "__main__":
-    print(pd.DataFrame(run()).to_string(index=False))

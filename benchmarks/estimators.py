@@ -1,4 +1,4 @@
-"""Maximum likelihood, FLP and the bootstrap against the R packages: python -m benchmarks.estimators
+"""Maximum likelihood, FLP and the bootstrap against the R packages: python -m benchmarks estimators
 
 Times are by the clock, on two cores, with the kernels compiled; reading the catalog is not counted.
 """
@@ -8,8 +8,6 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-
-import pandas as pd
 
 import bayes_etas as be
 from benchmarks.peers import against_r
@@ -55,7 +53,3 @@ def run() -> list[dict]:
     seconds, sound = time.perf_counter() - started, len(boot.estimates) >= 0.99 * REPLICATES
     job = f"{REPLICATES:,} bootstrap replicates on Vancouver Island (768 events; {boot.n_failed} failed)"
     return [*rows, row(job, "etas_vancouver", seconds, sound, 400, REPLICATES)]
-
-
-if __name__ == "__main__":
-    print(pd.DataFrame(run()).to_string(index=False))

@@ -1,4 +1,4 @@
-"""How much of the bias from missed aftershocks exclude="after_large" removes: python -m benchmarks.gaps"""
+"""How much of the bias from missed aftershocks exclude="after_large" removes: python -m benchmarks gaps"""
 
 import warnings
 
@@ -57,7 +57,3 @@ def run() -> list[dict]:
             }
         )
     return rows
-
-
-if __name__ == "__main__":
-    print(pd.DataFrame(run()).to_string(index=False))

@@ -1,4 +1,4 @@
-"""Ridgecrest's first two days against the next five: python -m benchmarks.ridgecrest"""
+"""Ridgecrest's first two days against the next five: python -m benchmarks ridgecrest"""
 
 import itertools
 import warnings
@@ -42,7 +42,3 @@ def run() -> list[dict]:
             }
         )
     return rows
-
-
-if __name__ == "__main__":
-    print(pd.DataFrame(run()).to_string(index=False))

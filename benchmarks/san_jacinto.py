@@ -1,4 +1,4 @@
-"""The San Jacinto case of the EarthquakeNPP benchmark: python -m benchmarks.san_jacinto
+"""The San Jacinto case of the EarthquakeNPP benchmark: python -m benchmarks san_jacinto
 
 The benchmark measures distances along great circles of radius 6378.1 km, and this package on an equal-area map of
 the WGS84 ellipsoid; they differ by under 0.4% here. Both round magnitudes half up to 0.1.
@@ -97,7 +97,3 @@ def run() -> list[dict]:
         measured = f"{ours.total:.4f} (temporal {ours.temporal:.4f}, spatial {ours.spatial:.4f})"
         rows.append(_row(f"test score of {chosen}, {name}", measured, f"at least {least:.4f}", ours.total >= least))
     return rows
-
-
-if __name__ == "__main__":
-    print(pd.DataFrame(run()).to_string(index=False))

@@ -1,12 +1,10 @@
-"""How long simulations and forecasts take: python -m benchmarks.simulation"""
+"""How long simulations and forecasts take: python -m benchmarks simulation"""
 
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
-
-import pandas as pd
 
 import bayes_etas as be
 
@@ -47,7 +45,3 @@ def run() -> list[dict]:
             job = f"10,000 one-week catalogs of {forecast.counts().mean():.0f} events, {name}"
             rows.append(row(f"{job}, from a posterior, after {fit.study.n_events:,} events", seconds))
     return rows
-
-
-if __name__ == "__main__":
-    print(pd.DataFrame(run()).to_string(index=False))

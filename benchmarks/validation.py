@@ -121,10 +121,11 @@ def profiles() -> Iterator[Comparison]:
     for name, published in PUBLISHED_PROFILES.items():
         fit = flp_fit(name)
         profile, held = be.profile(fit, "alpha", points=2), fit.model.replace(background=fit.background)
+        start = {key: value for key, value in fit.params.items() if key != "alpha"}
         for level, theirs in published.items():
             ours, texts = profile.interval(level), {"Level": f"{level:.0%}", "Quantile": f"{chi2.ppf(level, 1):.2f}"}
             for source, ends in {"Our": ours, "Published": theirs}.items():
-                refits = [be.fit_mle(held.replace(fixed={"alpha": end}), fit.study, start=fit.params) for end in ends]
+                refits = [be.fit_mle(held.replace(fixed={"alpha": end}), fit.study, start=start) for end in ends]
                 texts[f"{source} interval"] = "{:.3f} to {:.3f}".format(*ends)
                 texts[f"{source} deviances"] = ", ".join(f"{2 * (fit.loglik - each.loglik):.2f}" for each in refits)
             apart, judged = np.abs(np.subtract(ours, theirs)).max(), level == 0.95

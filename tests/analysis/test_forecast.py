@@ -251,9 +251,8 @@ def test_bad_questions(forecast, in_time):
 
 @pytest.mark.slow
 def test_a_posterior_has_nominal_coverage_and_a_point_estimate_has_not():
-    count, levels = 200, np.array(forecast_coverage.LEVELS)
-    table = forecast_coverage.coverage(from_prior=True, n_catalogs=count)
-    errors = (table - levels) / np.sqrt(levels * (1 - levels) / count)
+    table, stderr, _ = forecast_coverage.coverage(True, forecast_coverage.N_CATALOGS)
+    errors = (table - forecast_coverage.LEVELS) / stderr
     assert errors.xs("posterior", level="method").abs().max(axis=None) < 3
     assert errors.loc[60, "MLE"].min() < -3
 
