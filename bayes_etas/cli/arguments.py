@@ -127,6 +127,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("--report", metavar="FILE", help="the HTML report (default: the result's name with .html)")
     add("--no-report", action="store_true", help="write no report")
+    _add_reader(parser)
 
 
 def _compare(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-
 _zones = functools.cache(zoneinfo.available_timezones)
 
 

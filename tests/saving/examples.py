@@ -1,0 +1,142 @@
+"""Small results that between them hold every saved type.
+
+`python -m tests.saving.examples` writes them to tests/data/saved, as a set named for the format and the ArviZ in use.
+"""
+
+import json
+import sys
+import warnings
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayes_etas as be
+from bayes_etas.compat import groups_of
+from bayes_etas.saving.netcdf import FORMAT_VERSION
+
+SETS = Path(__file__).parents[1] / "data" / "saved"
+VALUES = {"mu": 0.5, "A": 0.35, "alpha": 1.0, "c": 0.01, "p": 1.2, "D": 1.0, "q": 1.8, "gamma": 0.5, "beta": 2.3}
+HELD = {"alpha": 1.0, "gamma": 0.5}
+SHORT = {"draws": 25, "chains": 2, "tune": 50, "random_seed": 1}
+
+
+@cache
+def catalog():
+    model = be.SpaceTimeETAS(background=be.UniformBackground(), max_magnitude=6)
+    region = be.Region.box(lon=(179, 181), lat=(-18, -16))
+    events = be.simulate(model, VALUES, days=300, start="2020", m0=3, delta_m=0.1, region=region, random_seed=1).events
+    rows = np.arange(len(events))
+    own = {
+        "id": [f"ev{row}" for row in rows],
+        "agency": pd.Categorical(np.where(rows % 2, "Zürich", "気象庁")),
+        "stations": pd.Series(rows, dtype="Int16").where(rows % 3 > 0),
+        "local": events["time"].dt.tz_convert("Pacific/Fiji"),
+    }
+    return be.Catalog(events.assign(**own), "simulated", "nobody")
+
+
+@cache
+def study(exclude=(("2020-04-01", "2020-04-10"),), **settings):
+    region = be.Region.polygon(lon=[179.1, -179.1, -179.1, 180, 179.1], lat=[-17.9, -17.9, -16.1, -16.4, -16.1])
+    return catalog().study(3.0, start="2020-01-20", end="2020-09-01", region=region, exclude=exclude, **settings)
+
+
+def _nuts():
+    priors = {"q": be.Prior("LogNormal", mu=-0.3, sigma=0.5, shift=1), "p": be.Prior("Uniform", lower=1, upper=2)}
+    model = be.SpaceTimeETAS(background=be.MixtureBackground(4, 2.0), priors=priors, fixed=HELD, max_magnitude=7)
+    return be.sample(model, study(), **SHORT)
+
+
+def _gibbs():
+    model = be.SpaceTimeETAS(background=be.KernelBackground(4, 2.0, leave_one_out=True), fixed=HELD)
+    return be.sample(model, study(be.AfterLarge(2.0), round_off=0.001, random_seed=2**70), "gibbs", **SHORT)
+
+
+def _mle():
+    in_days = be.Catalog.from_arrays(study().t, study().magnitude).study(exclude=[(50, 60)])
+    model = be.TemporalETAS(be.TaperedOmori(), fixed={"A": 0.3, "alpha": 1, "c": 0.01, "p": 1.1, "tau": 99, "beta": 2})
+    return be.fit_mle(model, in_days)
+
+
+def _flp():
+    return be.fit_flp(be.SpaceTimeETAS(fixed=HELD), study(projection="etasflp_km"), bandwidth="silverman")
+
+
+def _profile():
+    grid = be.GridBackground([[1.0, 2.0], [1.5, 1.0]], lon=[179, 180, 181], lat=[-18, -17, -16], per="cell")
+    model = be.SpaceTimeETAS(be.Omori(np.inf), be.Gaussian(), grid, fixed=HELD)
+    profile = be.profile(be.fit_mle(model, study()), "c", points=3)
+    profile.interval()
+    return profile
+
+
+def _function():
+    background = be.FunctionBackground(lambda lon, lat: 20 + lat, resolution=8)
+    return be.sample(be.SpaceTimeETAS(background=background, fixed=HELD), study(), **SHORT)
+
+
+def _uniform():
+    on_map = study().with_events(study().t, study().magnitude, study().x, study().y)
+    fit = be.fit_mle(be.SpaceTimeETAS(background=be.UniformBackground(), fixed=HELD), on_map)
+    return be.bootstrap(fit, 3, random_seed=1)
+
+
+MAKERS = {
+    "nuts": _nuts,
+    "gibbs": _gibbs,
+    "mle": _mle,
+    "flp_bootstrap": lambda: be.bootstrap(example("flp"), 3, random_seed=1, keep_catalogs=True),
+    "mle_bootstrap": _uniform,
+    "profile": _profile,
+    "function": _function,
+    "forecast": lambda: be.forecast(example("nuts"), n_catalogs=50, random_seed=1),
+    "flp": _flp,
+}
+# The 4,000 draws that it has for ArviZ are large, and its bootstrap holds the rest.
+KEPT = [name for name in MAKERS if name != "flp"]
+
+
+@cache
+def example(name):
+    with warnings.catch_warnings(action="ignore", category=be.ETASWarning):  # the runs are far too short
+        return MAKERS[name]()
+
+
+def facts(result):
+    """Words and numbers, read through the public interface, that no later release should change."""
+    inner = getattr(result, "fit", result)
+    events = inner.study.catalog.events
+    words = {"type": type(result).__name__, "settings": inner.study.settings, "name": inner.study.catalog.name}
+    words |= {f"column {name}": [str(each) for each in column.iloc[[0, 1, -1]]] for name, column in events.items()}
+    numbers = {"events": [len(events), inner.study.n_target, inner.study.duration, inner.study.t.sum()]}
+    words["random_seed"] = getattr(result, "random_seed", None)
+    if isinstance(result, be.Forecast):
+        return words, numbers | {"counts": result.counts(3.5).tolist(), "places": result.places.sum(axis=0).tolist()}
+    priors = inner.model.priors_for(inner.study)
+    words |= {"doubts": inner.doubts, "versions": inner.versions, "fixed": dict(inner.model.fixed)}
+    words["priors"] = {name: prior.distribution for name, prior in priors.items()}
+    numbers |= {f"prior {name}": [prior.shift, *prior.arguments.values()] for name, prior in priors.items()}
+    numbers |= {"params": list(inner.params.values()), "p_background": inner.intensity().p_background[::20].tolist()}
+    if isinstance(result, be.Profile):
+        return words, numbers | {"curve": result.curve["loglik"].tolist(), "interval": list(result.interval())}
+    numbers["intervals"] = result.intervals().to_numpy().ravel().tolist()
+    groups = groups_of(result.idata) | {"latent": getattr(result, "latent", None) or {}}
+    numbers |= {f"{name}.{key}": [float(each.sum())] for name, group in groups.items() for key, each in group.items()}
+    return words, numbers
+
+
+def write_set(folder):
+    folder.mkdir(parents=True)  # an earlier set is never written over
+    with warnings.catch_warnings(action="ignore", category=be.ETASWarning):
+        for name in KEPT:
+            be.save(example(name), folder / f"{name}.nc")
+    lines = [f"{json.dumps(name)}: {json.dumps(facts(example(name)))}" for name in KEPT]
+    (folder / "facts.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+if __name__ == "__main__":
+    generation = metadata.version("arviz").split(".")[0]
+    write_set(SETS / (sys.argv[1] if sys.argv[1:] else f"format{FORMAT_VERSION}-arviz{generation}"))
