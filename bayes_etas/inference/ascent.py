@@ -5,6 +5,7 @@ Declustering, profiles and the bootstrap need all three.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -41,9 +42,14 @@ def covariance_from(curvature: Floats, flattest: float = _FLATTEST) -> Floats:
 
 
 def climb(
-    objective: Objective, u: Floats, covariance: Floats | None = None, tolerance: float = 1e-9, max_steps: int = 200
+    objective: Objective,
+    u: Floats,
+    covariance: Floats | None = None,
+    tolerance: float = 1e-9,
+    max_steps: int = 200,
+    trusted: Callable[[Floats], bool] = lambda _: True,
 ) -> Summit:
-    """BFGS, until the objective is predicted to be within `tolerance` of its maximum."""
+    """BFGS, until the objective is predicted to be within `tolerance` of its maximum, or a step is not `trusted`."""
     value, gradient = objective(u)
     if value == -math.inf or not len(u):
         return Summit(u, value, np.eye(len(u)), value > -math.inf)
@@ -68,6 +74,8 @@ def climb(
             covariance = projector @ covariance @ projector.T + np.outer(step, step) / curvature
         else:
             covariance = 2.0 * covariance  # the slope is not falling off, so the steps are too timid
+        if not trusted(u):
+            break
     return Summit(u, value, covariance, False)
 
 

@@ -10,23 +10,28 @@ from ..model.anchored import AnchoredLikelihood
 from .density import Density
 from .results import SHARES
 
-TOLERATED_ERROR = 0.05
+TOLERATED_ERROR, _SAFE_ERROR = 0.05, 0.02
 _MOST_PARENTS = 128
 _AFFORDABLE_PAIRS, _COSTLY_PAIRS = 2e7, 1e9  # to sample on the exact sum; to evaluate it many times
+_POINTS_FOR_CORRECTION = 20
 _COST_OF_A_PARENT = 2.0  # in pairs of the exact sum
 
 Draws = Mapping[str, np.ndarray]
 
 
+def _rows(fast: AnchoredLikelihood, draws: Draws) -> list[dict[str, float]]:
+    columns = [draws[name].ravel().tolist() for name in fast.model.free]
+    return [fast.anchor | dict(zip(fast.model.free, values, strict=True)) for values in zip(*columns, strict=True)]
+
+
 def _probe(density: Density, fast: AnchoredLikelihood, draws: Draws) -> tuple[Floats, Floats, Floats]:
-    """The strain of every draw; then the strains and errors of those most likely to show one, and a spread of others."""
+    """Every draw's strain; then the strains and errors of those likeliest to show one, and of a spread of others."""
     flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
-    free, count = fast.model.free, len(next(iter(flat.values())))
-    rows = [fast.anchor | {name: float(flat[name][row]) for name in free} for row in range(count)]
+    free, rows = fast.model.free, _rows(fast, draws)
     strains = np.array([fast.strain(params) for params in rows])
     within = np.flatnonzero(strains < fast.reach)  # the others are summed exactly
     each = 4 if fast.data.n_pairs > _COSTLY_PAIRS else 12
-    chosen = {*within[np.argsort(strains[within])[-each:]], *np.linspace(0, count - 1, each, dtype=int)}
+    chosen = {*within[np.argsort(strains[within])[-each:]], *np.linspace(0, len(rows) - 1, each, dtype=int)}
     if each > 4 and len(within):
         chosen |= {within[extreme(flat[name][within])] for name in free for extreme in (np.argmin, np.argmax)}
     errors, exact = [], fast.exact()
@@ -43,10 +48,14 @@ def largest_error(density: Density, draws: Draws) -> float | None:
 
 
 def _limited(density: Density, fast: AnchoredLikelihood, draws: Draws) -> tuple[float, Density]:
-    """Limit the reach to where the error is safely small. Also give the mean cost, in pairs, of a gradient then."""
+    """Correct it if need be, and limit its reach to where the error is small; first, a gradient's mean cost then."""
     strains, probed, errors = _probe(density, fast, draws)
+    if not errors.max() <= _SAFE_ERROR:
+        rows = _rows(fast, draws)
+        fast = fast.corrected(rows[1 :: max(len(rows) // _POINTS_FOR_CORRECTION, 1)])
+        strains, probed, errors = _probe(density, fast, draws)
     with np.errstate(divide="ignore", invalid="ignore"):  # the error grows as the cube of the strain
-        reach = np.nanmin(probed * np.cbrt(0.4 * TOLERATED_ERROR / np.maximum(errors, 1e-6)), initial=fast.reach)
+        reach = np.nanmin(probed * np.cbrt(_SAFE_ERROR / np.maximum(errors, 1e-6)), initial=fast.reach)
     cost = _COST_OF_A_PARENT * fast.n_parents * fast.study.n_target + np.mean(strains >= reach) * fast.data.n_pairs
     return float(cost), replace(density, likelihood=fast.within(float(reach)))
 

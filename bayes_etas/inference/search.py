@@ -8,6 +8,7 @@ import numpy as np
 from ..catalog.study import Study
 from ..checks import one_of
 from ..errors import CatalogWarning, FitError
+from ..kernels.jit import Floats
 from ..model.anchored import AnchoredLikelihood
 from ..model.backgrounds import KernelBackground
 from ..model.declustering import first_shape, settle
@@ -23,6 +24,7 @@ from .starts import starting_point
 PAIRS_FOR_FAST_SEARCH = 10_000_000
 _PILOT_TARGETS = 3000
 _REFINEMENTS_A_ROUND = 8
+_TRUSTED_STRAIN, _MOST_ANCHORS = 0.6, 20
 
 
 def wants_fast(likelihood: str, model: ETAS, study: Study, least_pairs: float = PAIRS_FOR_FAST_SEARCH) -> bool:
@@ -54,7 +56,9 @@ class Search:
             start = _pilot(exact, coordinates, start)
             exact = AnchoredLikelihood(exact, start)
         u = coordinates.locate(starting_point(exact, coordinates, start))
-        return cls(coordinates, exact, climb(coordinates.objective(exact), u, tolerance=1e-3), fast)
+        search = cls(coordinates, exact, climb(coordinates.objective(exact), u, max_steps=0), fast)
+        search.climb(1e-3)
+        return search
 
     @property
     def params(self) -> dict[str, float]:
@@ -68,10 +72,19 @@ class Search:
         self.likelihood = AnchoredLikelihood(known.exact(), self.params)
         return True
 
+    def _trusted(self, u: Floats) -> bool:
+        """Far from its anchor, the fast likelihood has false summits."""
+        known = self.likelihood
+        return not isinstance(known, AnchoredLikelihood) or known.strain(self.coordinates.params(u)) <= _TRUSTED_STRAIN
+
     def climb(self, tolerance: float = 1e-9) -> float:
-        """Climb on the present likelihood, and return how far that went in the coordinate that moved most."""
+        """Climb, anchoring anew on the way if need be, and return how far that went in the coordinate that moved most."""
         before = self.summit
-        self.summit = climb(self.coordinates.objective(self.likelihood), before.u, before.covariance, tolerance)
+        for _ in range(_MOST_ANCHORS):
+            objective, (u, _, covariance, _) = self.coordinates.objective(self.likelihood), self.summit
+            self.summit = climb(objective, u, covariance, tolerance, trusted=self._trusted)
+            if self._trusted(self.summit.u) or not self.anchor_within(_TRUSTED_STRAIN):
+                break
         # A coordinate that the data hardly hold can drift for ever, so it counts in standard errors.
         spread = np.sqrt(np.maximum(np.diag(self.summit.covariance), 1.0))
         return float(np.abs((self.summit.u - before.u) / spread).max(initial=0.0))

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..kernels.jit import Floats, Integers
 from ..kernels.pairs import N_MOMENTS
 from ..kernels.score import Score
 from ..parallel import for_rows
+from .cubic import fit_cubic
 from .etas import SpaceTimeETAS
 from .likelihood import Gradient, Likelihood
 from .parameters import Params
@@ -26,6 +28,7 @@ class AnchoredLikelihood(Likelihood):
 
     model: SpaceTimeETAS
     reach = 1.5  # the strain beyond which the exact sum is used
+    _cubic: Floats | None = None
 
     def __init__(self, exact: Likelihood, anchor: Params, n_parents: int = USUAL_PARENTS) -> None:
         vars(self).update(vars(exact))
@@ -37,19 +40,41 @@ class AnchoredLikelihood(Likelihood):
         columns = {"alpha": 1, **{name: 2 + k for k, name in enumerate(time)}, "D": 5, "gamma": 6}
         columns |= dict.fromkeys(self.model.space.names, 7)
         self._columns = [(name, k, self.model.parameters[name].straight_power) for name, k in columns.items()]
+        self._free = [(name, k) for name, k in columns.items() if name in self.model.free]
         self._origin = self._coordinates(anchor)[0]
         self.near = self._choose_parents()
         self._expand()
 
     def exact(self) -> Likelihood:
         plain = Likelihood.__new__(Likelihood)
-        vars(plain).update({k: v for k, v in vars(self).items() if k not in ("near", "_far", "reach")})
+        vars(plain).update({k: v for k, v in vars(self).items() if k not in ("near", "_far", "_cubic", "reach")})
         return plain
 
     def within(self, reach: float) -> "AnchoredLikelihood":
         limited = copy.copy(self)
         limited.reach = reach
         return limited
+
+    def corrected(self, points: Sequence[Params]) -> "AnchoredLikelihood":
+        """A copy with the third-order error of the total, as seen at some points, taken out."""
+        changed, exact, steps, errors, slopes = copy.copy(self), self.exact(), [], [], []
+        changed._cubic = None
+        for params in points:
+            (right, by_right), (ours, by_ours) = exact(params), changed(params)
+            if self._free and self.strain(params) < self.reach and math.isfinite(right - ours):
+                step, stretch = self._free_step(params)
+                steps.append(step)
+                errors.append(right - ours)
+                slopes.append([by_right[name] - by_ours[name] for name, _ in self._free] / stretch)
+        if steps:
+            changed._cubic = fit_cubic(np.array(steps), np.array(errors), np.array(slopes))
+        return changed
+
+    def _free_step(self, params: Params) -> tuple[Floats, Floats]:
+        """The free parameters' steps from the anchor, and their derivatives by those parameters."""
+        (values, slopes), columns = self._coordinates(params), [k for _, k in self._free]
+        slopes[5] /= params["D"]
+        return (values - self._origin)[columns], slopes[columns]
 
     def strain(self, params: Params) -> float:
         """The distance from the anchor. The far sums' relative error is of the order of its cube over six."""
@@ -129,4 +154,11 @@ class AnchoredLikelihood(Likelihood):
         laws = self.model.time.kernel(params), self.model.space.kernel(params)
         score, pulled = anchored.score(self._space_time, *laws, *vectors, float(params["A"]), sums)  # type: ignore[call-arg,arg-type]
         by_a, by_alpha, *_, by_log_d, by_gamma, _ = pulled.tolist()
-        return score, {"A": by_a, "alpha": by_alpha, "D": by_log_d / params["D"], "gamma": by_gamma}
+        gradient = {"A": by_a, "alpha": by_alpha, "D": by_log_d / params["D"], "gamma": by_gamma}
+        if self._cubic is not None:
+            step, stretch = self._free_step(params)
+            squares = self._cubic @ step @ step
+            for (name, _), slope in zip(self._free, (3.0 * squares * stretch).tolist(), strict=True):
+                gradient[name] = gradient.get(name, 0.0) + slope
+            score = score._replace(value=score.value + float(squares @ step))
+        return score, gradient

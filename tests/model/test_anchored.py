@@ -54,3 +54,18 @@ def test_out_of_reach_it_gives_the_exact_answer(fast, change):
 def test_a_job_too_large_for_memory_is_refused_with_its_size(fast):
     with pytest.raises(be.FitError, match=r"needs about .* GB.*Raise m0"):
         AnchoredLikelihood(fast.exact(), fast.anchor, n_parents=10**10)
+
+
+def test_the_cubic_correction_cuts_the_error_at_other_points_and_has_the_right_gradient():
+    model, study, rng = plain.uniform(fixed={"gamma": 0.7}), plain.clustered_study(200), np.random.default_rng(0)
+    anchor = model.checked(plain.params_for(model))
+    exact = Likelihood(model, study, first_shape(model, study))
+    points = [anchor | {name: anchor[name] * np.exp(rng.normal(0, 0.03)) for name in model.free} for _ in range(40)]
+    rough = AnchoredLikelihood(exact, anchor, 2)
+    fine = rough.corrected(points[:20])
+    before, after = (np.mean([abs(each(at)[0] - exact(at)[0]) for at in points[20:]]) for each in (rough, fine))
+    assert after < before / 3
+    expected = plain.central_differences(lambda params: fine(params)[0], points[-1])
+    assert {name: fine(points[-1])[1][name] for name in model.free} == pytest.approx(
+        {name: expected[name] for name in model.free}, rel=1e-6
+    )
