@@ -11,6 +11,7 @@ from ..checks import one_of
 from ..errors import FitError, FitWarning, warn
 from ..inference.bootstrap import Bootstrap
 from ..inference.mle import MLE
+from ..inference.posterior import Posterior
 from ..inference.results import Result, require_result
 from ..model.backgrounds import UniformBackground
 from ..model.etas import SpaceTimeETAS, TemporalETAS
@@ -101,7 +102,7 @@ def compare_parameters(fits: Mapping[str, Result], *, level: float = 0.95) -> pd
     _require_same_map({name: fit for name, fit in fits.items() if _is_spatial(fit)})
     for name, fit in fits.items():
         shown = [each for each in fit.params if each in fit.estimated or each in fit.model.fixed]
-        estimates = {each: fit.params[each] for each in shown} | {"branching_ratio": fit.branching_ratio}
+        estimates = {each: fit.params[each] for each in shown} | {"branching_ratio": branching_estimate(fit)}
         columns[name] = pd.DataFrame({"estimate": estimates}).join(fit.intervals(level))
         units |= {row[0]: row[2] for row in fit.model.describe(fit.study)}
     table = pd.concat(columns, axis=1, names=["fit", None]).rename_axis("parameter")
@@ -124,6 +125,14 @@ def compare_background(fits: Mapping[str, Result], *, draws: int | None = None) 
         chances = (background_probability(each.background_at_events[targets], triggered) for each, triggered in rates)
         columns[name] = sum(chances) / ensemble.count
     return pd.DataFrame(columns, pd.Index(np.flatnonzero(next(iter(fits.values())).study.is_target), name="event"))
+
+
+def branching_estimate(fit: Result) -> float:
+    """A posterior's median, like its other estimates. The ratio at the parameters' medians can be far from it."""
+    if not isinstance(fit, Posterior):
+        return fit.branching_ratio
+    draws = fit.parameter_draws()
+    return float(np.median(fit.model.branching_ratio({name: draws[name].to_numpy() for name in draws}, fit.study)))
 
 
 def _is_spatial(fit: Result) -> bool:

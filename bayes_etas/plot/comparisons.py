@@ -176,7 +176,7 @@ def distribution(ax: Axes, values: np.ndarray, observed: float | None, label: st
     low, high, steps = everything.min(), everything.max(), np.diff(np.unique(everything))
     bins = int(np.clip(2 * np.sqrt(len(values)), 10, 30))
     counts = bool(np.all(everything == np.round(everything)))
-    if high > 30 * max(np.quantile(everything, 0.1), counts) > 0 and (low > 0 or counts) and high > 60 * counts:
+    if high > 10 * max(np.quantile(everything, 0.1), counts) > 0 and (low > 0 or counts) and high > 60 * counts:
         edges = np.geomspace(max(low, counts), high, bins + 1)
         if counts:
             edges = np.unique(np.append(np.floor(edges), [low, high + 1])) - 0.5

@@ -28,7 +28,6 @@ from .canvas import (
     draw_panels,
     finish,
     log_scale,
-    on_time_axis,
     one_axes,
     percent,
     time_axis,
@@ -38,7 +37,7 @@ from .fields import draw_field, positive_norm, scale_bar, unit_text
 from .fits import analysed
 from .maps import Dots, Ground, dot_key, finish_map
 
-_EVEN_POINTS, _MOST_JUMPS = 900, 1000
+_EVEN_POINTS, _MOST_JUMPS = 900, 200
 _DEFAULT_MAPS = ("background", "triggered", "total", "clustering", "intensity", "events")
 _TITLES = {"background": "Background rate", "triggered": "Triggered rate", "total": "Total rate"}
 _TITLES |= {"clustering": "Clustering coefficient", "intensity": "Intensity"}
@@ -55,7 +54,7 @@ def intensity(
 ) -> Axes:
     """The conditional intensity in the whole region against time, with a band if the fit has draws.
 
-    The curve is evaluated at even times, and closely about the period's 1,000 largest events.
+    The curve is evaluated at even times, and closely about the period's 200 largest events.
 
     Parameters
     ----------

@@ -53,7 +53,9 @@ def _lines_near(layer: str, bounds: Bounds) -> list[Floats]:
         for index in np.flatnonzero(seen):
             # Pressing far points onto a frame out of view keeps a ring closed and its inside inside.
             line = np.clip(lines[index] + (turn, 0.0), low, high)
-            near.append(shapely.get_coordinates(shapely.linestrings(line).simplify(size / 2000, False)))
+            near.append(
+                shapely.get_coordinates(shapely.linestrings(line).simplify(size / 2000, preserve_topology=False))
+            )
     return near
 
 

@@ -15,19 +15,19 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image, ImageChops
 
-from ..catalog.clock import shown
+from ..catalog.clock import Moment, shown
 from ..errors import ETASError, ETASWarning
 from ..plot.canvas import Painter
 
 # The inches of a panel's frame. With its labels, a panel fits a phone, and three fit a desktop.
-PANEL, SMALL, MAP, WIDE = (3.3, 2.3), (2.2, 1.3), (3.0, 3.3), (7.4, 2.3)
+PANEL, SMALL, MAP, LARGE_MAP = (3.4, 2.3), (2.2, 1.3), (3.1, 3.3), (4.2, 4.0)
 _CSS_PIXELS_AN_INCH, _SHARPNESS = 86, 2
 _MARGIN_INCHES, _FOOT_INCHES = 2.0, 0.8
 
 
 @dataclass(frozen=True)
 class Text:
-    """`kind` is "text", "heading", "code", or a remark's status: "ok", "caution" or "problem"."""
+    """`kind` is "text", "heading", "equations", or a remark's status: "ok", "caution" or "problem"."""
 
     words: str
     kind: str = "text"
@@ -66,6 +66,8 @@ class Picture:
 
 @dataclass(frozen=True)
 class Gallery:
+    """`kind` is "gallery", or "aside" to stand beside what follows where there is room."""
+
     pictures: list[Picture]
     kind: str = "gallery"
 
@@ -84,7 +86,7 @@ class Section:
         pictures = [
             picture(painters[name], size) for name in (painters if names is None else names) if name in painters
         ]
-        if self.blocks and isinstance(last := self.blocks[-1], Gallery):
+        if self.blocks and isinstance(last := self.blocks[-1], Gallery) and last.kind == "gallery":
             last.pictures.extend(pictures)
         elif pictures:
             self.add(Gallery(pictures))
@@ -109,13 +111,20 @@ def words(value: Any) -> str:
     """A value for a table: four significant digits, and a dash for none."""
     if value is None or value is pd.NA or (isinstance(value, numbers.Real) and math.isnan(value)):
         return "\N{EN DASH}"
-    if isinstance(value, pd.Timestamp):
-        return f"{shown(value)} UTC"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return str(value)
     if math.isinf(number := float(value)):
         return "-∞" if number < 0 else "∞"
     return f"{number:,.0f}" if 1000 <= abs(number) < 1e9 else f"{number:.4g}"
+
+
+def when(moment: Moment) -> str:
+    return shown(moment).removesuffix(" 00:00:00")
+
+
+def quoted(names: Iterable[str]) -> str:
+    """Fits' names in a sentence, where "times only" would otherwise read as part of it."""
+    return ", ".join(f"“{name}”" for name in names)
 
 
 def picture(paint: Painter, size: tuple[float, float]) -> Picture:

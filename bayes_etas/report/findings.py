@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from ..analysis.compare import compare_background
+from ..analysis.compare import branching_estimate, compare_background
 from ..analysis.decluster import decluster
 from ..analysis.diagnose import Diagnosis
 from ..analysis.predictive import posterior_predictive
@@ -14,9 +16,12 @@ from ..analysis.residuals import residuals
 from ..inference.mle import MLE
 from ..inference.posterior import Posterior
 from ..inference.results import Result
+from ..model.etas import SpaceTimeETAS
 from ..plot import clusters, comparisons, departures, estimates, intensities, triggering
+from ..plot.canvas import Painter, literal
 from ..plot.fits import caveat, common_length, is_spatial, same_events, to_common, unit_of
-from .blocks import MAP, SMALL, WIDE, Cell, Section, Table, words
+from ..plot.maps import finish_map
+from .blocks import MAP, SMALL, Cell, Gallery, Section, Table, picture, words
 from .inputs import grouped
 
 _SIMULATED_EVENTS, _FEWEST_CATALOGS, _MOST_CATALOGS = 300_000, 20, 200
@@ -57,7 +62,9 @@ def _estimate_rows(fits: dict[str, Result]) -> Iterator[list[Cell]]:
         for fit, bounds in zip(fits.values(), intervals, strict=True):
             own, factor = ("beta", 1 / math.log(10)) if name == "b_value" else (name, to_common(name, fit, length))
             if name == "branching_ratio":
-                cells.append(Cell(words(fit.branching_ratio), _range(bounds.loc[name]) if name in bounds.index else ""))
+                cells.append(
+                    Cell(words(branching_estimate(fit)), _range(bounds.loc[name]) if name in bounds.index else "")
+                )
             elif own in fit.estimated:
                 cells.append(Cell(words(factor * fit.params[own]), _range(factor * bounds.loc[own])))
             else:
@@ -70,7 +77,12 @@ def _estimate_rows(fits: dict[str, Result]) -> Iterator[list[Cell]]:
                 Cell(f"{getattr(fit, name):,.2f}" if isinstance(fit, MLE) else words(None)) for fit in fits.values()
             ]
             alike = len(grouped({k: v for k, v in fits.items() if isinstance(v, MLE)}, same_likelihood)) == 1
-            yield [Cell(label, "" if alike else "not comparable across models' kinds or studies"), *values]
+            doubt = "blind to the background's flexibility" * any(map(_adapts, fits.values()))
+            yield [Cell(label, doubt if alike else "not comparable: the models' kinds or the studies differ"), *values]
+
+
+def _adapts(fit: Result) -> bool:
+    return isinstance(fit, MLE) and isinstance(fit.model, SpaceTimeETAS) and fit.model.background.adapts
 
 
 def same_likelihood(one: Result, other: Result) -> bool:
@@ -100,8 +112,8 @@ def diagnostics(fits: dict[str, Result], diagnoses: dict[str, Diagnosis], seed: 
     count = int(np.clip(_SIMULATED_EVENTS / fit.study.n_events, _FEWEST_CATALOGS, _MOST_CATALOGS))
     section.add(f"Catalogs simulated from {name}", "heading")
     section.add(
-        "The study period is simulated afresh, with new magnitudes. p is the share of the catalogs above the real "
-        "one; near 0 or 1, the model does not reproduce that feature."
+        "The study period is simulated afresh, with new magnitudes, so only a main shock before it is kept. p is the "
+        "share of the catalogs above the real one; near 0 or 1, the model does not reproduce that feature."
     )
     with section.attempt("predictive check"):
         section.draw(comparisons.predictive_painters(posterior_predictive(fit, draws=count, random_seed=seed)))
@@ -112,9 +124,9 @@ def residual_checks(fits: dict[str, Result], draws: int) -> Section:
     section = Section("residuals", "Residuals")
     section.add(
         "Transformed time counts the events that a fit expects. Under the true model the real count keeps pace with "
-        "it and the waits follow the diagonal, both within the grey limits. On a map, red is more events than "
-        "expected and blue is fewer."
+        "it and the waits follow the diagonal, both within the grey limits."
     )
+    maps = []
     for name, fit in fits.items():
         section.add(name, "heading")
         with section.attempt("residuals"):
@@ -122,8 +134,20 @@ def residual_checks(fits: dict[str, Result], draws: int) -> Section:
             section.add(f"{found.attrs['n_observed']:,} targets, against {found.attrs['n_expected']:,.1f} expected.")
             painters = departures.residual_painters(found, fit.study)
             section.draw(painters, ("excess", "qq", "time"))
-            section.draw(painters, ["space"], MAP)
+            if "space" in painters:
+                maps.append(
+                    picture(partial(_titled, painters["space"], f"Pearson residuals: {literal(name, 18)}"), MAP)
+                )
+    if maps:
+        section.add("In space", "heading")
+        section.add("Red is more events than expected, and blue is fewer.")
+        section.add(Gallery(maps))
     return section
+
+
+def _titled(paint: Painter, title: str, ax: Axes) -> None:
+    paint(ax)
+    finish_map(ax, title)
 
 
 def rates_and_clusters(fits: dict[str, Result], draws: int) -> Section:
@@ -141,11 +165,11 @@ def rates_and_clusters(fits: dict[str, Result], draws: int) -> Section:
     name, fit = next(iter((spatial or fits).items()))
     section.add(f"Background and triggered events, from {name}", "heading")
     with section.attempt("declustering"):
-        section.draw({"rate": lambda ax: intensities.intensity(fit, draws=draws, ax=ax)}, size=WIDE)
         table = decluster(fit, draws=draws)
         painters = clusters.decluster_painters(table, fit.study)
         section.draw(painters, ["map"], MAP)
         section.draw(painters, ("time", "cumulative"))
+        section.draw({"rate": lambda ax: intensities.intensity(fit, draws=draws, ax=ax)})
         if table["generation"].any():
             section.add("The largest family, each event being joined to its likeliest parent:")
             section.draw(clusters.family_painters(table), size=MAP)

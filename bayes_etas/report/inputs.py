@@ -1,5 +1,6 @@
 """The sections on what went into the fits: data, models, versions and seeds."""
 
+import contextlib
 import platform
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -7,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..analysis.forecast_result import Forecast
-from ..catalog.clock import shown
+from ..catalog.magnitudes import warn_if_incomplete
 from ..catalog.study import Study
+from ..errors import CatalogError
 from ..inference.results import Result
 from ..plot.fits import is_posterior, is_spatial, same_events, unit_of
 from ..plot.overview import catalog_painters, completeness_painters
-from .blocks import MAP, Section, Table, words
+from .blocks import LARGE_MAP, Gallery, Section, Table, Text, picture, quoted, when, words
 
 _MOST_LISTED = 12
 
@@ -26,21 +28,28 @@ def grouped(fits: dict[str, Result], alike: Callable[[Result, Result], bool]) ->
     return groups
 
 
-def data(fits: dict[str, Result]) -> Section:
-    section = Section("data", "Data and settings")
+def data(fits: dict[str, Result]) -> tuple[Section, list[Text]]:
+    """The section, and its lines of the verdict."""
+    section, lines = Section("data", "Data and settings"), []
     section.add("Targets are the events that a fit is scored on. The others, earlier or outside, only trigger.")
     groups = grouped(fits, lambda one, other: same_events(one.study, other.study))
     for group in groups:
         study = next(iter(group.values())).study
         if len(groups) > 1:
             section.add(f"The study of {', '.join(group)}", "heading")
-        section.add(Table.of((), _settings(study), prose=True))
         painters = catalog_painters(study)
-        section.draw(painters, ["map"], MAP)
-        section.draw(painters, [name for name in painters if name != "map"])
-        with section.attempt("estimate of completeness"):
+        if "map" in painters:
+            section.add(Gallery([picture(painters.pop("map"), LARGE_MAP)], "aside"))
+        section.add(Table.of((), _settings(study), prose=True))
+        before = len(section.blocks)
+        with section.attempt("check of completeness"):
+            warn_if_incomplete(study.magnitude[study.is_target], study.m0, study.lowest_magnitude, study.delta_m)
+        lines += [each for each in section.blocks[before:] if isinstance(each, Text)]
+        section.draw({"frequency": painters.pop("frequency")})
+        with contextlib.suppress(CatalogError):  # too few events to estimate it
             section.draw(completeness_painters(study), ["b_value"])
-    return section
+        section.draw(painters)
+    return section, lines
 
 
 def _settings(study: Study) -> Iterator[tuple[str, Any]]:
@@ -53,8 +62,8 @@ def _settings(study: Study) -> Iterator[tuple[str, Any]]:
     if "b_value" in summary:
         yield "b-value", f"{summary['b_value']:.3f}"
     zone = "" if isinstance(study.start, float) else " UTC"
-    yield "Period", f"{shown(study.start)} to {shown(study.end)}{zone}; {words(study.duration)} days scored"
-    yield "History from", shown(study.history_start) + zone
+    yield "Period", f"{when(study.start)} to {when(study.end)}{zone}; {words(study.duration)} days scored"
+    yield "History from", when(study.history_start) + zone
     if (excluded := study.t_end - study.t_start - study.duration) > 1e-9:
         yield "Excluded", f"{words(excluded)} days; exclude={_listed(study.settings['exclude'])}"
     if region is not None:
@@ -78,7 +87,7 @@ def _equations(fit: Result) -> list[str]:
     if bandwidth := getattr(getattr(fit, "fit", fit), "bandwidth", None):
         widths = " by ".join(map(words, np.ravel(bandwidth)))
         lines[-1] = f"u(x, y), which integrates to 1 in the region: Gaussians of bandwidth {widths} {fit.study.unit}"
-    return [*lines, "dm = magnitude - m0" + "; r is the distance from the earlier event" * is_spatial(fit)]
+    return [*lines, "The sum is over earlier events, with dm = magnitude - m0" + ", at distance r" * is_spatial(fit)]
 
 
 def models(fits: dict[str, Result]) -> Section:
@@ -87,18 +96,22 @@ def models(fits: dict[str, Result]) -> Section:
     def alike(one: Result, other: Result) -> bool:
         return all(each(one) == each(other) for each in (_equations, lambda fit: fit.model.describe(fit.study)))
 
+    explained: set[str] = set()
     for group in grouped(fits, alike):
         fit = next(iter(group.values()))
         section.add(f"{'Space-time' if is_spatial(fit) else 'Temporal'} ETAS: {', '.join(group)}", "heading")
-        section.add("\n".join(_equations(fit)), "code")
+        section.add("\n".join(_equations(fit)), "equations")
         bayesian = [name for name, each in group.items() if is_posterior(each)]
         rows = [
             (name, meaning, unit_of(name, fit), state if bayesian or name in fit.model.fixed else "estimated")
             for name, meaning, _, state in fit.model.describe(fit.study)
         ]
-        section.add(Table.of(("Parameter", "Meaning", "Unit", "Prior" if bayesian else "Treatment"), rows, prose=True))
+        if bayesian or fit.model.fixed or not explained >= {row[0] for row in rows}:
+            head = "Parameter", "Meaning", "Unit", "Prior" if bayesian else "Treatment"
+            section.add(Table.of(head, rows, prose=True))
+        explained |= {row[0] for row in rows}
         if unused := [name for name in group if name not in bayesian]:
-            section.add(f"No prior enters {', '.join(unused)}, where the likelihood alone is maximised.")
+            section.add(f"No prior enters {quoted(unused)}.")
     return section
 
 

@@ -7,14 +7,13 @@ import pandas as pd
 
 from ..analysis.compare import compare
 from ..analysis.forecast_result import Forecast
-from ..catalog.clock import shown
 from ..catalog.study import Study
 from ..inference.mle import MLE
 from ..inference.results import Result
 from ..plot import comparisons
 from ..plot.fits import is_spatial, same_events
 from ..plot.forecasts import Outcome, forecast_painters
-from .blocks import MAP, Cell, Section, Table, Text, words
+from .blocks import MAP, Cell, Section, Table, Text, quoted, when, words
 from .findings import same_likelihood
 from .inputs import grouped
 
@@ -27,8 +26,8 @@ def scores(fits: dict[str, Result], test: Study | None) -> tuple[Section, list[T
         _by_aic(section, fits)
         return section, []
     section.add(
-        f"Each fit is frozen and scored on {test.n_target:,} later events, from {shown(test.start)} to "
-        f"{shown(test.end)}. A score is the log-likelihood of an event, in nats; higher is better. The gain is over a "
+        f"Each fit is frozen and scored on {test.n_target:,} later events, from {when(test.start)} to "
+        f"{when(test.end)}. A score is the log-likelihood of an event, in nats; higher is better. The gain is over a "
         "Poisson model that is even in time and space. Standard errors allow for the clustering."
     )
     lines = []
@@ -53,7 +52,10 @@ def _size(table: pd.DataFrame) -> tuple[float, float]:
 
 def _score_table(table: pd.DataFrame, by: str) -> Table:
     def cell(value: float, error: float = math.nan) -> Cell:
-        return Cell(f"{value:.3f}" if math.isfinite(value) else words(value), f"± {error:.3f}" * bool(error > 0))
+        return Cell(
+            f"{value:.3f}" if math.isfinite(value) else words(value),
+            f"±\N{NO-BREAK SPACE}{error:.3f}" * bool(error > 0),
+        )
 
     parts = ("temporal", "spatial") * (by == "total")
     head = ("", "Rank", "Score", "From the best", "Gain", *(part.capitalize() for part in parts))
@@ -67,7 +69,7 @@ def _score_table(table: pd.DataFrame, by: str) -> Table:
 
 
 def _ranking(table: pd.DataFrame, what: str) -> str:
-    best, name = table.iloc[0], table.index[0]
+    best, name = table.iloc[0], quoted(table.index[:1])
     if not math.isfinite(best["gain"]):
         return f"On the {what} of later events, no fit has a finite score."
     error = f" ± {best['gain_stderr']:.2f}" * math.isfinite(best["gain_stderr"])
@@ -76,7 +78,7 @@ def _ranking(table: pd.DataFrame, what: str) -> str:
         return f"On the {what} of later events, {name} has {gain}."
     rest = table.iloc[1:]
     clear = (-rest["difference"] > _CLEAR_STANDARD_ERRORS * rest["difference_stderr"]) | np.isinf(rest["difference"])
-    close = ", ".join(rest.index[~clear])
+    close = quoted(rest.index[~clear])
     lead = f"It is not clearly ahead of {close}" if close else "It leads every other by more than two standard errors"
     return f"On the {what} of later events, {name} scores best, with {gain}. {lead}."
 
@@ -96,10 +98,10 @@ def _by_aic(section: Section, fits: dict[str, Result]) -> None:
 
 def outlook(forecast: Forecast, test: Study | None) -> tuple[Section, list[Text]]:
     section, least = Section("forecast", "Forecast"), forecast.min_magnitude
-    lines = [Text(_expectation(forecast, forecast.days, f"The forecast from {shown(forecast.start)}"))]
+    lines = [Text(_expectation(forecast, forecast.days, f"The forecast from {when(forecast.start)}"))]
     section.add(
-        f"{forecast.n_catalogs:,} catalogs were simulated for {words(forecast.days)} days from {shown(forecast.start)}, "
-        f"with magnitudes up to {forecast.max_magnitude:g}. {forecast.source}"
+        f"{forecast.n_catalogs:,} catalogs were simulated, with magnitudes up to {forecast.max_magnitude:g}. "
+        f"{forecast.source}"
     )
     observed = test if test is not None and _covers(test, forecast) else None
     if observed is not None:
@@ -107,9 +109,10 @@ def outlook(forecast: Forecast, test: Study | None) -> tuple[Section, list[Text]
         count, counts = len(outcome.events), forecast.counts(days=outcome.days)
         low, high = np.quantile(counts, [0.025, 0.975], method="inverted_cdf")
         side = "within" if low <= count <= high else "outside"
-        judged = f"In the {words(outcome.days)} days observed there were {count:,}, {side} the forecast's {low:,} to {high:,}."
+        judged = f"In the {words(outcome.days)} days observed there were {count:,}, "
+        judged += f"{side} the forecast's {low:,} to {high:,}."
         lines.append(Text(judged, "text" if side == "within" else "caution"))
-    lines += [Text(doubt, "caution") for doubt in forecast.doubts]
+    lines += [Text(f"A doubt about the forecast: {doubt}", "caution") for doubt in forecast.doubts]
     section.blocks += lines
     rows = [
         (

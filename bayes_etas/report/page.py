@@ -12,21 +12,22 @@ import jinja2
 import matplotlib.style
 
 from .. import __version__
+from ..analysis.compare import branching_estimate
 from ..analysis.diagnose import Diagnosis, diagnose
 from ..analysis.forecast_result import Forecast
 from ..analysis.score import check_test, require_test
-from ..catalog.clock import shown
 from ..catalog.study import Study
 from ..checks import seed_of, whole_number
 from ..errors import ETASError, ETASWarning, FitError
 from ..inference.results import Result
 from ..plot.fits import Fits, named
 from . import findings, inputs, outlook
-from .blocks import Text, words
+from .blocks import Text, when
+from .equations import typeset
 
 _HEADLINES = {
     "ok": ("The fit passed every check.", "All {total} fits passed every check."),
-    "caution": ("The fit is usable, with caution.", "The fits are usable, {count} of {total} with caution."),
+    "caution": ("The fit is usable, with caution.", "The fits are usable, with caution about {count} of the {total}."),
     "problem": (
         "Do not rely on this fit as it stands.",
         "{count} of {total} fits should not be relied on as they stand.",
@@ -54,8 +55,9 @@ def write_report(
     # The page is white, whatever style the user plots in.
     with matplotlib.style.context("default"):
         later = [outlook.scores(fits, test), *([] if forecast is None else [outlook.outlook(forecast, test)])]
+        data, doubts = inputs.data(fits)
         sections = [
-            inputs.data(fits),
+            data,
             inputs.models(fits),
             findings.side_by_side(fits),
             findings.diagnostics(fits, diagnoses, seed),
@@ -67,10 +69,10 @@ def write_report(
     name = study.catalog.name
     page = _template().render(
         title=f"ETAS report{f': {name}' * bool(name)}" if title is None else str(title),
-        subtitle=f"{study.n_target:,} events of M ≥ {study.m0:g}, {shown(study.start)} to {shown(study.end)}",
+        subtitle=f"{study.n_target:,} events of M ≥ {study.m0:g}, {when(study.start)} to {when(study.end)}",
         headline=_headline(diagnoses),
         verdicts=[_verdict(name, fit, diagnoses[name]) for name, fit in fits.items()],
-        later=[line for _, lines in later for line in lines],
+        lines=doubts + [line for _, lines in later for line in lines],
         sections=sections,
         version=__version__,
         today=datetime.datetime.now(datetime.UTC).date().isoformat(),
@@ -82,7 +84,8 @@ def write_report(
 def _template() -> jinja2.Template:
     options: dict[str, Any] = {"trim_blocks": True, "lstrip_blocks": True, "undefined": jinja2.StrictUndefined}
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    return jinja2.Environment(loader=loader, autoescape=True, **options).get_template("page.html")
+    environment = jinja2.Environment(loader=loader, autoescape=True, **options)
+    return environment.get_template("page.html", globals={"typeset": typeset})
 
 
 def _writable(path: Any) -> Path:
@@ -133,14 +136,13 @@ def _headline(diagnoses: dict[str, Diagnosis]) -> Text:
 def _verdict(name: str, fit: Result, diagnosis: Diagnosis) -> dict[str, Any]:
     background, triggered = fit.intensity().expected_counts()
     kind = f"{fit.label}, {'temporal' if fit.background is None else 'space-time'}"
-    facts = (
-        f"{triggered / (background + triggered):.0%} of targets triggered, branching ratio {fit.branching_ratio:.3g}"
-    )
+    share = triggered / (background + triggered)
+    facts = f"{share:.0%} of targets triggered, branching ratio {branching_estimate(fit):.3g}"
     doubtful = diagnosis.table[diagnosis.table["status"] != "ok"].sort_values("status", ascending=False, kind="stable")
     return {
         "name": name,
         "status": diagnosis.status,
-        "facts": f"{kind}: {facts}, {words(fit.params['mu'])} background events a day.",
+        "facts": f"{kind}: {facts}, and {fit.params['mu']:.3g} background events a day.",
         "verdict": diagnosis.verdict,
         "doubts": list(zip(doubtful["finding"], doubtful["advice"], strict=True)),
     }

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_etas as be
+from bayes_etas.compat import groups_of
 from tests.analysis.fits import GAUSSIAN, SPATIAL, TEMPORAL, posterior_of, simulated, truth
 
 
@@ -97,6 +98,8 @@ def test_parameters_and_probabilities_stand_side_by_side():
         assert list(table[name].loc["mu", ["low", "high"]]) == list(fit.intervals(0.9).loc["mu"])
     assert table.loc["q"].notna().sum() == 3 and table.attrs["units"]["D"] == "km^2"
     assert list(table.index[-2:]) == ["beta", "branching_ratio"]
+    ratios = groups_of(fits["bayes"].idata)["posterior"]["branching_ratio"]
+    assert table.loc["branching_ratio", ("bayes", "estimate")] == pytest.approx(float(ratios.median()), rel=1e-12)
     chances = be.compare_background(fits)
     for name, fit in fits.items():
         np.testing.assert_allclose(chances[name], be.decluster(fit)["p_background"][chances.index])

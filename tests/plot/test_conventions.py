@@ -1,17 +1,14 @@
 """What holds for every plot: its labels, its layout, `ax=`, its colours and its refusals."""
 
 import re
-from itertools import combinations
 
 import matplotlib
 import matplotlib.pyplot as plt
-import numpy as np
 import pytest
 
 import bayes_etas as be
-from bayes_etas.plot import canvas
 from tests.plot.cases import fiji, forecast, later, mle, posterior, temporal, train
-from tests.plot.looks import layout_faults, legend_of
+from tests.plot.looks import layout_faults, legend_of, marks
 
 
 def both():
@@ -56,7 +53,8 @@ def test_the_check_of_layouts_finds_overlaps():
     figure = be.plot.laws(both())
     figure.set_layout_engine("none")
     figure.set_size_inches(4, 2)
-    assert {fault.split("' ")[1].split()[0] for fault in layout_faults(figure)} == {"touches", "covers", "runs"}
+    faults = " ".join(layout_faults(figure))
+    assert "touches" in faults and "covers a panel" in faults and "runs off" in faults
 
 
 @pytest.mark.parametrize("name", be.plot.__all__)
@@ -81,22 +79,11 @@ def test_a_fits_name_is_shown_as_it_was_typed():
     assert [each.strip()[-7:] for each in legend_of(ax)] == [r"osuch\$", "_hidden", "ong end"]
 
 
-# Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
-COLOUR_BLINDNESS = {
-    "protanopia": [[0.152286, 1.052583, -0.204868], [0.114503, 0.786281, 0.099216], [-0.003882, -0.048116, 1.051998]],
-    "deuteranopia": [[0.367322, 0.860646, -0.227968], [0.280085, 0.672501, 0.047413], [-0.01182, 0.04294, 0.968881]],
-    "tritanopia": [[1.255528, -0.076749, -0.178779], [-0.078411, 0.930809, 0.147602], [0.004733, 0.691367, 0.3039]],
-}
-
-
-def test_the_colours_of_fits_stay_apart_for_colour_blind_readers():
-    def least_distance(colours):
-        linear = matplotlib.colors.to_rgba_array(colours)[:, :3] ** 2.2
-        seen = [np.clip(linear @ np.transpose(each), 0, 1) ** (1 / 2.2) for each in COLOUR_BLINDNESS.values()]
-        return min(np.linalg.norm(one - other) for each in seen for one, other in combinations(each, 2))
-
-    assert least_distance([canvas.series_style(k)["color"] for k in range(7)]) > 0.12
-    assert least_distance([f"C{k}" for k in range(7)]) < 0.12
+def test_fits_differ_by_more_than_their_colour():
+    fits = {name: temporal() for name in "abcd"}
+    curves, points = be.plot.laws(fits, panels="time").lines, marks(be.plot.parameters(fits, var_names="p"), "estimate")
+    assert len({each.get_linestyle() for each in curves}) == len({each.get_marker() for each in points}) == 4
+    assert [each.get_color() for each in curves] == [each.get_color() for each in points]
 
 
 @pytest.mark.parametrize(

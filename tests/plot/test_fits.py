@@ -1,5 +1,6 @@
 """The plots of parameters, laws, comparisons and forecasts, against the numbers."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy import stats
@@ -24,7 +25,7 @@ def test_each_fit_has_its_own_estimate_and_interval():
 
 
 def test_fits_in_degrees_and_in_km_are_put_in_one_unit():
-    degrees = fiji().replace(projection="degree")
+    degrees = fiji().replace(projection="etas_degree")
     fits = {"km": posterior_of(SPATIAL, fiji()), "degrees": posterior_of(SPATIAL, degrees)}
     ax = be.plot.parameters(fits, var_names="D")
     in_km, in_degrees = (each.get_xdata()[0] for each in marks(ax, "estimate"))
@@ -110,8 +111,6 @@ def test_predictive_checks_show_the_real_catalog_among_the_simulated():
     [[0, 0, 0], [0, 1, 1, 5], [0, 2, 3, 4, 90_000], [200, 250, 90_000], [4.1, 4.2, 4.2, 6.9], [1e-4, 0.003, 0.02, 7.5]],
 )
 def test_a_histogram_loses_no_catalog(values):
-    import matplotlib.pyplot as plt
-
     distribution(ax := plt.subplot(), np.array(values, float), None, "")
     shares, edges, _ = mark(ax, "simulated").get_data()
     assert shares.sum() == pytest.approx(100) and ax.get_xlim()[0] <= edges[0] < edges[-1] <= ax.get_xlim()[1]

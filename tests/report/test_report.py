@@ -1,0 +1,177 @@
+"""What the report says, against the analyses, and how it is written."""
+
+import base64
+import dataclasses
+import io
+import re
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from PIL import Image
+
+import bayes_etas as be
+from bayes_etas.report.equations import typeset
+from tests.analysis.fits import SPATIAL, TEMPORAL, posterior_of
+from tests.plot.cases import fiji, forecast, later, mle, posterior, temporal, train
+from tests.report.reading import parsed, rows, section, text
+
+MARKUP = '<em id="typed">R & "D" $x_$ {{ 7*7 }}</em>'
+
+
+def written(path, fits, **options):
+    assert be.report(fits, path, draws=3, **options) == path
+    return parsed(path.read_text(encoding="utf-8"))
+
+
+def with_blank_pictures(path, fits, **options):
+    """The plots are made but not rendered, which is most of the time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Figure, "draw", lambda *_: None)
+        return written(path, fits, **options)
+
+
+def numbers(words):
+    return [float(each.replace(",", "")) for each in re.findall(r"-?\d[\d,]*\.?\d*(?:e-?\d+)?", words)]
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    fits = {"bayes": posterior(), "times": temporal()}
+    return with_blank_pictures(tmp_path_factory.mktemp("full") / "report.html", fits, test=later(), forecast=forecast())
+
+
+@pytest.fixture(scope="module")
+def plain_page(tmp_path_factory):
+    """Of a Poisson model that the data reject, with markup wherever the user can type."""
+    events = train().catalog.events[["time", "magnitude"]]
+    study = be.Catalog(events, f"name {MARKUP}", f"credit {MARKUP}").study(m0=2.5, delta_m=0)
+    fit = dataclasses.replace(be.fit_mle(be.TemporalETAS.poisson(), study), notes=(f"note {MARKUP}",))
+    path = tmp_path_factory.mktemp("plain") / "bericht ü.html"
+    with plt.style.context("dark_background"):
+        return written(path, {f"fit {MARKUP}": fit}, title=f"title {MARKUP}")
+
+
+pytestmark = pytest.mark.filterwarnings("ignore:m0=2.5 is below")
+
+
+def test_every_section_is_there_and_linked(page):
+    anchors = [each.get("id") for each in page.iter("section")]
+    assert " ".join(anchors) == "verdict data models estimates diagnostics residuals maps scores forecast record"
+    assert [link.get("href") for link in page.iter("a")] == [f"#{each}" for each in anchors[1:]]
+    pictures = [each.get("alt") for each in page.iter("img")]
+    for title in ("Epicentres", "Q-Q plot", "Pearson residuals: bayes", "Background rate", "Family of", "Chance of"):
+        assert any(each.startswith(title) for each in pictures), title
+
+
+def test_the_estimates_are_the_fits_own(page):
+    table, expected = rows(section(page, "estimates")), be.compare_parameters({"a": posterior(), "b": temporal()})
+    for name in ("mu", "alpha", "c", "D", "branching_ratio"):
+        for cell, fit in zip(table[name.replace("_", " ")], "ab", strict=True):
+            assert numbers(cell) == pytest.approx(list(expected.loc[name, fit].dropna()), rel=1e-3)
+    assert numbers(table["b-value"][1])[0] == pytest.approx(temporal().params["beta"] / np.log(10), rel=1e-3)
+    assert numbers(table["AIC"][1]) == pytest.approx([temporal().aic], abs=0.01)
+
+
+def test_the_settings_priors_and_versions_are_stated(page):
+    settings, study = rows(section(page, "data")), train()
+    assert numbers(settings["Events"][0]) == [study.n_target, study.n_events - study.n_target]
+    assert numbers(settings["Period"][0]) == [50, 500, 420] and numbers(settings["Excluded"][0])[0] == 30
+    priors = {name: cells[-1] for name, cells in rows(section(page, "models")).items()}
+    assert priors == {name: str(prior) for name, prior in SPATIAL.priors_for(study).items()}
+    record = rows(section(page, "record"))
+    assert f"numpy {np.__version__}" in record["bayes"][-1] and record["forecast"][1] == "1"
+
+
+def test_scores_and_the_forecast_agree_with_the_analyses(page):
+    score = be.score(posterior(), later())
+    _, total, _, _, in_time, in_space = rows(section(page, "scores"))["bayes"]
+    expected = [score.total, score.stderr, score.temporal, score.spatial]
+    assert numbers(f"{total} {in_time} {in_space}") == pytest.approx(expected, abs=1e-3)
+    assert f"In the 30 days observed there were {forecast().observed()}," in text(section(page, "verdict"))
+    first = section(page, "forecast").find(".//tbody/tr")
+    assert numbers(text(first[2])) == pytest.approx([100 * forecast().probability(3, days=1)], abs=0.05)
+
+
+def test_the_verdict_names_a_bad_fit_and_an_incomplete_catalog(plain_page):
+    verdict = text(section(plain_page, "verdict"))
+    assert verdict.startswith("Verdict Do not rely on this fit") and "Failed: residuals" in verdict
+    assert "m0=2.5 is below the catalog's completeness" in verdict
+    assert section(plain_page, "forecast") is None and "No later events" in text(section(plain_page, "scores"))
+
+
+def test_the_users_text_stays_text(plain_page):
+    assert plain_page.find(".//em") is None
+    for place in ("title", "name", "credit", "fit", "note"):
+        assert f"{place} {MARKUP}" in text(plain_page)
+
+
+def test_the_page_needs_no_other_file_and_is_white_in_any_style(plain_page):
+    assert not [each for each in plain_page.iter() if each.tag in ("script", "link", "iframe")]
+    assert "url(" not in text(plain_page.find(".//style")) and len(pictures := list(plain_page.iter("img"))) > 10
+    for each in pictures:
+        kind, data = each.get("src").split(",")
+        pixels = np.asarray(Image.open(io.BytesIO(base64.b64decode(data))).convert("L"))
+        assert kind == "data:image/png;base64" and pixels.shape[1] // 2 == int(each.get("width")) > 150
+        # A blank rim shows that no label was cut.
+        assert pixels.min() < 50 and min(pixels[[0, -1]].min(), pixels[:, [0, -1]].min()) > 245
+    assert not plt.get_fignums()
+
+
+def test_equations_are_set_in_symbols_and_descriptions_left_alone():
+    def marked(line):
+        return "".join({"sup": "^({})", "sub": "_({})"}.get(tag, "{}").format(words) for tag, words in typeset(line))
+
+    rate, decay = map(marked, TEMPORAL.equations())
+    assert rate == "λ(t) = μ + ∑_(j) A exp(α Δm) g(t − t_(j))"  # noqa: RUF001
+    assert decay.startswith("g(t) ∝ (1 + t/c)^(−p), integrating")  # noqa: RUF001
+    assert marked("u(x, y): my_j mu^2 - pi") == "u(x, y): my_j mu^2 - pi"
+
+
+def test_an_existing_report_survives_a_failure(tmp_path, monkeypatch):
+    (path := tmp_path / "report.html").write_text("old")
+
+    def full_disk(self, *_, **__):
+        self.write_bytes(b"<!DOC")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(type(path), "write_text", full_disk)
+    with pytest.raises(be.ETASError, match="No space left"):
+        with_blank_pictures(path, be.fit_mle(be.TemporalETAS.poisson(), train()))
+    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda path: be.report(train(), path), "Expected the result"),
+        (lambda path: be.report(temporal(), temporal()), "the file to write"),
+        (lambda path: be.report(temporal(), path.parent), "is a folder"),
+        (lambda path: be.report(temporal(), path / "deeper.html"), "no folder"),
+        (lambda path: be.report(temporal(), path, test=train().catalog), "must be a study"),
+        (lambda path: be.report(temporal(), path, test=later().replace(m0=3.5)), "needs a study with that m0"),
+        (lambda path: be.report(temporal(), path, forecast=temporal()), "be.forecast"),
+        (lambda path: be.report(temporal(), path, draws=0), "draws"),
+    ],
+)
+def test_bad_requests_are_refused_and_nothing_is_written(call, message, tmp_path):
+    with pytest.raises(be.ETASError, match=message):
+        call(tmp_path / "report.html")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*replicates the likelihood is flat")
+def test_every_estimator_and_unlike_studies_share_one_report(tmp_path):
+    fits = {
+        "mle": mle(),
+        "flp": be.fit_flp(mle().model, train()),
+        "bootstrap": be.bootstrap(temporal(), draws=10, random_seed=1, progressbar=False),
+        "elsewhere": posterior_of(SPATIAL, fiji()),
+    }
+    page = written(tmp_path / "report.html", fits, test=later())
+    assert [text(each).split()[0] for each in section(page, "verdict").iter("h3")] == list(fits)
+    assert len(section(page, "data").findall(".//table")) == 2
+    assert rows(section(page, "estimates"))["gamma"][0] == "0.8 fixed"
+    assert set(rows(section(page, "scores"))) == {"mle", "flp"} and "No score:" in text(section(page, "scores"))
