@@ -115,7 +115,20 @@ class Rounds:
         self._factors = climb(prediction, last.u if last else np.zeros(2), last.covariance if last else None)
         return kernel_estimate(study, places, weights, prediction.bandwidths(self._factors.u))
 
+    def _is_widening(self) -> bool:
+        """On an even background, each round's rate over the plane favours a wider kernel in the next."""
+        if self.search.settled or self._factors is None or len(self.search.rounds) < 3:
+            return False
+        widths = np.array([[each["bandwidth_x"], each["bandwidth_y"]] for each in self.search.rounds[-3:]])
+        extent = np.ptp(self.search.likelihood.study.ring, axis=0)
+        return bool(((np.diff(widths, axis=0) > 0).all(axis=0) & (widths[-1] > extent / 2)).any())
+
     def faults(self) -> list[str]:
+        if self._is_widening():
+            return [
+                "An FLP bandwidth spans half the region and is still widening, as it does without end where the "
+                "background is even. Use stop_on_aic=True, or a model with background=be.UniformBackground()."
+            ]
         if self._factors is None or (self._factors.reached and np.abs(self._factors.u).max() < WIDEST_LOG_FACTOR - 1):
             return []
         return [
