@@ -14,7 +14,21 @@ from ..catalog.magnitudes import TOLERANCE
 from ..catalog.study import Study
 from ..errors import SimulationError, warn
 from ..simulation.given import ends_early
-from .canvas import BLUE, INK, SKY, VERMILION, Drawn, Names, Painter, Where, chosen, draw_panels, finish, log_scale
+from .canvas import (
+    BLUE,
+    INK,
+    SKY,
+    VERMILION,
+    Drawn,
+    Names,
+    Painter,
+    Where,
+    chosen,
+    draw_panels,
+    finish,
+    log_scale,
+    time_ticks,
+)
 from .comparisons import count_scale, distribution, fan
 from .fields import draw_field, positive_norm
 from .maps import Dots, dot_key, finish_map, has_places
@@ -119,6 +133,7 @@ def _counts(simulated: Forecast, outcome: Outcome | None, least: float, ax: Axes
         t, so_far = [0.0, *outcome.events["elapsed"], outcome.days], [*range(count + 1), count]
         ax.plot(t, so_far, drawstyle="steps-post", color=VERMILION, linewidth=1.8, label="observed", gid="observed")
         typical = max(typical, count)
+    time_ticks(ax.xaxis, dated=False)
     count_scale(ax, np.quantile(totals[:, -1], 0.975), typical)
     finish(
         ax, f"Events of M ≥ {least:g}", f"time since {shown(simulated.start)[:16]} (days)", "cumulative count (events)"
@@ -160,4 +175,4 @@ def _map(
         style = {"color": SKY, "edgecolors": INK, "linewidths": 0.4, "gid": "observed"}
         Dots(outcome.events["magnitude"].to_numpy()).draw(ax, *ground.places(outcome.events), **style)
         key = [dot_key(f"{len(outcome.events):,} observed", SKY)]
-    finish_map(ax, f"M ≥ {least:g} in {days:.3g} days", key)
+    finish_map(ax, f"{'Number' if quantity == 'count' else 'Chance'} of M ≥ {least:g} in {days:.3g} days", key)

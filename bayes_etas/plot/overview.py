@@ -70,17 +70,17 @@ def catalog(events: Catalog | Study | Result, *, panels: Names = None, ax: Where
     """
     painters = catalog_painters(study := as_study(events))
     if isinstance(events, Catalog):
-        painters["frequency"] = partial(_frequency, study, complete_from=_completeness_of(study))
+        painters["frequency"] = partial(_frequency, study, complete_from=typical_completeness(study))
     return draw_panels(painters, chosen("panel", panels, painters), ax)
 
 
-def _completeness_of(study: Study) -> float | None:
+def typical_completeness(study: Study) -> float | None:
     """The median of the estimates, if there are events enough for them."""
     try:
         estimates = magnitudes.completeness(study)["mc"].dropna().sort_values()
     except CatalogError:
         return None
-    return float(estimates.iloc[len(estimates) // 2]) if len(estimates) else None
+    return float(estimates.iloc[(len(estimates) - 1) // 2]) if len(estimates) else None
 
 
 def catalog_painters(study: Study) -> dict[str, Painter]:

@@ -77,7 +77,7 @@ def _estimate_rows(fits: dict[str, Result]) -> Iterator[list[Cell]]:
                 Cell(f"{getattr(fit, name):,.2f}" if isinstance(fit, MLE) else words(None)) for fit in fits.values()
             ]
             alike = len(grouped({k: v for k, v in fits.items() if isinstance(v, MLE)}, same_likelihood)) == 1
-            doubt = "blind to the background's flexibility" * any(map(_adapts, fits.values()))
+            doubt = "does not count the background's shape" * (name == "aic" and any(map(_adapts, fits.values())))
             yield [Cell(label, doubt if alike else "not comparable: the models' kinds or the studies differ"), *values]
 
 

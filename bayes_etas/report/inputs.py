@@ -1,6 +1,5 @@
 """The sections on what went into the fits: data, models, versions and seeds."""
 
-import contextlib
 import platform
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -8,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..analysis.forecast_result import Forecast
-from ..catalog.magnitudes import warn_if_incomplete
+from ..catalog.magnitudes import completeness
 from ..catalog.study import Study
-from ..errors import CatalogError
 from ..inference.results import Result
 from ..plot.fits import is_posterior, is_spatial, same_events, unit_of
-from ..plot.overview import catalog_painters, completeness_painters
+from ..plot.overview import catalog_painters, completeness_painters, typical_completeness
 from .blocks import LARGE_MAP, Gallery, Section, Table, Text, picture, quoted, when, words
 
 _MOST_LISTED = 12
+# Maximum curvature puts even a complete catalog's threshold 0.2 above m0.
+_CLEARLY_ABOVE = 0.25
 
 
 def grouped(fits: dict[str, Result], alike: Callable[[Result, Result], bool]) -> list[dict[str, Result]]:
@@ -41,15 +41,22 @@ def data(fits: dict[str, Result]) -> tuple[Section, list[Text]]:
         if "map" in painters:
             section.add(Gallery([picture(painters.pop("map"), LARGE_MAP)], "aside"))
         section.add(Table.of((), _settings(study), prose=True))
-        before = len(section.blocks)
-        with section.attempt("check of completeness"):
-            warn_if_incomplete(study.magnitude[study.is_target], study.m0, study.lowest_magnitude, study.delta_m)
-        lines += [each for each in section.blocks[before:] if isinstance(each, Text)]
-        section.draw({"frequency": painters.pop("frequency")})
-        with contextlib.suppress(CatalogError):  # too few events to estimate it
-            section.draw(completeness_painters(study), ["b_value"])
+        if (mc := typical_completeness(study)) is not None:
+            if mc > study.m0 + _CLEARLY_ABOVE:
+                lines.append(Text(_incomplete(study, mc), "caution"))
+                section.add(lines[-1])
+            painters = {"frequency": painters["frequency"], "b": completeness_painters(study)["b_value"]} | painters
         section.draw(painters)
     return section, lines
+
+
+def _incomplete(study: Study, mc: float) -> str:
+    b_value = completeness(study).groupby("mc")["b_value"].first()[mc]
+    return (
+        f"The targets look complete only from magnitude {mc:.3g}, above m0 = {study.m0:g}. Missed events bias every "
+        f"parameter, and the chances of large events most of all: from {mc:.3g} up the b-value is {b_value:.2f}. "
+        'Raise m0, or use exclude="after_large" if they are missed just after large events.'
+    )
 
 
 def _settings(study: Study) -> Iterator[tuple[str, Any]]:
@@ -117,13 +124,15 @@ def models(fits: dict[str, Result]) -> Section:
 
 def record(fits: dict[str, Result], forecast: Forecast | None, seed: int, draws: int) -> Section:
     section = Section("record", "Versions and seeds")
-    rows = []
+    rows, previous = [], ""
     for name, fit in fits.items():
         seeds = {"fit": getattr(fit, "random_seed", getattr(fit, "settings", {}).get("random_seed"))}
         seeds["round_off"] = fit.study.settings["random_seed"]
         used = "; ".join(f"{what} {value}" for what, value in seeds.items() if value is not None)
         versions = ", ".join(f"{library} {version}" for library, version in fit.versions.items())
-        rows.append((name, " ".join([f"{fit._headline()}.", *fit.notes]), used or "none needed", versions))
+        made = " ".join([f"{fit._headline()}.", *fit.notes])
+        rows.append((name, made, used or "none needed", "the same" if versions == previous else versions))
+        previous = versions
     if forecast is not None:
         rows.append(("forecast", forecast.source, str(forecast.random_seed), "as its fit"))
     made = f"Residuals, maps and bands use up to {draws:,} of a fit's draws."

@@ -106,3 +106,19 @@ def test_a_catalog_without_places_has_no_map():
     assert [ax.get_label() for ax in be.plot.catalog(catalog).axes] == ["frequency", "cumulative", "magnitude"]
     with pytest.raises(be.StudyError, match="no places"):
         be.plot.basemap(catalog)
+
+
+def test_a_whole_catalogs_b_value_leaves_out_its_incomplete_part():
+    catalog = be.datasets.load("switzerland")
+    line = be.plot.catalog(catalog, panels="frequency").lines[-1]
+    typical = be.completeness(catalog).sort_values("mc").iloc[1]
+    assert line.get_label().startswith(f"b = {typical['b_value']:.2f}")
+    assert (line.get_xdata()[0], line.get_ydata()[0]) == (typical["mc"], typical["n_events"])
+
+
+def test_strays_are_counted_and_do_not_flatten_the_rest():
+    study = be.datasets.load("ridgecrest").study(region=be.Region.box(lon=(-118, -117.2), lat=(35.4, 36.2)))
+    on_map, in_time = be.plot.catalog(study, panels=["map", "latitude"]).axes
+    strays = np.count_nonzero(~study.events["latitude"].between(*in_time.get_ylim()))
+    assert strays > 0 and np.ptp(in_time.get_ylim()) < 1.5
+    assert f"{strays} beyond" in in_time.get_title("left") and f"{strays} off the map" in on_map.get_title("left")

@@ -1,5 +1,7 @@
 """The plots of parameters, laws, comparisons and forecasts, against the numbers."""
 
+import re
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from scipy import stats
 
 import bayes_etas as be
 from bayes_etas.compat import groups_of
+from bayes_etas.plot.canvas import log_scale
 from bayes_etas.plot.comparisons import distribution
 from tests.analysis.fits import GAUSSIAN, SPATIAL, TEMPORAL, posterior_of, spread_density, truth, values_of
 from tests.plot.cases import fiji, forecast, later, mle, posterior, temporal, train
@@ -151,3 +154,14 @@ def test_observations_that_miss_part_of_the_forecast_are_not_passed_off_as_quiet
         be.plot.forecast(forecast(), observed=be.Catalog(later().events.query("time < 502")), panels="total")
     with pytest.raises(be.SimulationError, match="begins after"):
         be.plot.forecast(forecast(), observed=later().replace(history_start=510.0, start=510.0))
+
+
+@pytest.mark.parametrize("limits", [(2e-5, 1.5e-3), (1e-5, 3e-5), (0.02, 3), (1e-9, 1e3), (4e4, 9e5)])
+def test_the_labels_of_a_log_axis_are_its_values(limits):
+    log_scale(ax := plt.subplot(), "x")
+    ax.set_xlim(limits)
+    ticks = [each for each in ax.get_xticks() if limits[0] <= each <= limits[1]]
+    labels = [ax.xaxis.get_major_formatter()(each) for each in ticks]
+    power = re.compile(r".*?(?:([\d.]+).times)?10\^\{(-?\d+)\}.*")
+    read = [power.sub(lambda found: f"{found[1] or 1}e{found[2]}", each) for each in labels]
+    assert len(ticks) > 2 and list(map(float, read)) == pytest.approx(ticks)

@@ -94,10 +94,10 @@ def test_scores_and_the_forecast_agree_with_the_analyses(page):
     assert numbers(text(first[2])) == pytest.approx([100 * forecast().probability(3, days=1)], abs=0.05)
 
 
-def test_the_verdict_names_a_bad_fit_and_an_incomplete_catalog(plain_page):
+def test_the_verdict_names_a_bad_fit_and_an_incomplete_catalog(plain_page, page):
     verdict = text(section(plain_page, "verdict"))
     assert verdict.startswith("Verdict Do not rely on this fit") and "Failed: residuals" in verdict
-    assert "m0=2.5 is below the catalog's completeness" in verdict
+    assert "complete only from magnitude 3" in verdict and "complete only" not in text(page)
     assert section(plain_page, "forecast") is None and "No later events" in text(section(plain_page, "scores"))
 
 
@@ -109,7 +109,8 @@ def test_the_users_text_stays_text(plain_page):
 
 def test_the_page_needs_no_other_file_and_is_white_in_any_style(plain_page):
     assert not [each for each in plain_page.iter() if each.tag in ("script", "link", "iframe")]
-    assert "url(" not in text(plain_page.find(".//style")) and len(pictures := list(plain_page.iter("img"))) > 10
+    pictures = list(plain_page.iter("img"))
+    assert "url(" not in text(plain_page.find(".//style")) and len(pictures) > 10
     for each in pictures:
         kind, data = each.get("src").split(",")
         pixels = np.asarray(Image.open(io.BytesIO(base64.b64decode(data))).convert("L"))
