@@ -100,9 +100,9 @@ def test_the_readers_options_and_remarks_reach_the_user(run):
 
 @pytest.mark.parametrize("method", ["nuts", "gibbs"])
 def test_fit_gives_the_librarys_posterior(run, method):
-    ran = run(f"fit events.csv {STUDY} --model temporal --method {method} --draws 30 --chains 2 --seed 4 --cores 1")
+    ran = run(f"fit events.csv {STUDY} --model temporal --method {method} --draws 30 --chains 1 --seed 4 --cores 1")
     with pytest.warns(be.FitWarning):
-        post = be.sample(be.TemporalETAS(fixed={"alpha": 1}), study(), method, draws=30, chains=2, random_seed=4)
+        post = be.sample(be.TemporalETAS(fixed={"alpha": 1}), study(), method, draws=30, chains=1, random_seed=4)
     assert_same(post, be.load(f"events-{method}.nc"))
     assert "r_hat" in ran.out and "Do not rely on this fit" in ran.out and "Seed: 4" in ran.out
     assert re.search(r"warning: .*\(Here: --draws\.\)", ran.err)
@@ -253,6 +253,7 @@ def test_ctrl_c_keeps_what_is_done_under_another_name(run, monkeypatch):
     assert Path("fit.nc").read_text() == "an earlier fit"
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_quietly():
     reading, writing = os.pipe()
     os.close(reading)

@@ -42,9 +42,8 @@ def _describe(result: Any) -> None:
 
 def _facts(facts: Any) -> str:
     width = max(map(len, dict(facts))) + 2
-    return "\n".join(
-        f"{name:<{width}}{format(value, '.6g') if isinstance(value, float) else value}" for name, value in facts.items()
-    )
+    texts = {name: f"{value:.6g}" if isinstance(value, float) else value for name, value in facts.items()}
+    return "\n".join(f"{name:<{width}}{text}" for name, text in texts.items())
 
 
 def fit(args: Namespace) -> None:
@@ -70,7 +69,8 @@ def fit(args: Namespace) -> None:
         raise KeyboardInterrupt
     tell(f"wrote {be.save(result, output)}")
     try:
-        show(study, *_estimates(result), be.diagnose(result))
+        show(study, *_estimates(result))
+        show(f"\n{be.diagnose(result)}")
     except BrokenPipeError:
         _report(result, report)
         raise

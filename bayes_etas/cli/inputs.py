@@ -42,7 +42,7 @@ def catalog_in(name: str, args: Namespace) -> Catalog:
     if any(pairs := ["=" in each for each in args.columns or ()]):
         if not all(pairs):
             args.refuse("--columns takes pairs, as in magnitude=Mw,time=t, or the names of all columns, but not both")
-        options["columns"] = dict(map(str.strip, each.split("=", 1)) for each in args.columns)
+        options["columns"] = dict(re.split(r"\s*=\s*", each, maxsplit=1) for each in args.columns)
     return read_catalog(name, **options)
 
 
@@ -98,7 +98,7 @@ def _vertices(name: str) -> list[tuple[float, float]]:
 
 
 def model_of(args: Namespace, spatial: bool, background: str | None, fixed: Any = None) -> ETAS:
-    options = given(args, "max_magnitude") | {"fixed": dict(fixed or ())}
+    options: dict[str, Any] = given(args, "max_magnitude") | {"fixed": dict(fixed or ())}
     if args.time_law:
         options["time"] = getattr(laws, TIME_LAWS[args.time_law])()
     if not spatial:

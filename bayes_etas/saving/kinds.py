@@ -41,7 +41,7 @@ FUNCTION_LOST = (
 class Kind:
     """How a class is stored. A field is an attribute and an argument, unless `extra` and `build` say otherwise."""
 
-    type: type
+    cls: type
     fields: str = ""
     extra: Callable[[Any], State] | None = None
     build: Callable[[type, State], Any] | None = None
@@ -51,7 +51,7 @@ class Kind:
         return {name: extra[name] if name in extra else getattr(value, name) for name in self.fields.split()}
 
     def restored(self, state: State) -> Any:
-        return self.build(self.type, state) if self.build else self.type(**state)
+        return self.build(self.cls, state) if self.build else self.cls(**state)
 
 
 def _study_state(study: Study) -> State:
@@ -164,4 +164,4 @@ KINDS = {
     ),
     "forecast": Kind(Forecast, _FORECAST),
 }
-TAGS = {kind.type: tag for tag, kind in KINDS.items()}
+TAGS = {kind.cls: tag for tag, kind in KINDS.items()}

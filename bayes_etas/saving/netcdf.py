@@ -94,7 +94,8 @@ def read(stream: IO[bytes]) -> Contents:
 def _detached(dataset: xr.Dataset) -> xr.Dataset:
     dataset = dataset.drop_encoding()
     dataset.set_close(None)
-    for holder in (dataset, *dataset.variables.values()):
+    holders: list[Any] = [dataset, *dataset.variables.values()]
+    for holder in holders:
         holder.attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in holder.attrs.items()}
     return dataset
 

@@ -46,7 +46,7 @@ def _column_parts(column: pd.Series | pd.Index) -> dict[str, Any]:
     if isinstance(dtype, pd.IntervalDtype):
         ends = {"left": _column_parts(array.left), "right": _column_parts(array.right)}
         return {"kind": "interval", "closed": array.closed} | ends
-    if isinstance(dtype, np.dtype) and dtype.kind in "biufmM":
+    if isinstance(dtype, np.dtype) and dtype.kind in "biufmM" and dtype.itemsize <= 8:
         return {"kind": "plain", "values": column.to_numpy()}
     if isinstance(dtype, pd.SparseDtype):
         return _column_parts(pd.Series(array.to_dense()))

@@ -110,8 +110,12 @@ def facts(result):
     inner = getattr(result, "fit", result)
     events = inner.study.catalog.events
     words = {"type": type(result).__name__, "settings": inner.study.settings, "name": inner.study.catalog.name}
-    words |= {f"column {name}": [str(each) for each in column.iloc[[0, 1, -1]]] for name, column in events.items()}
     numbers = {"events": [len(events), inner.study.n_target, inner.study.duration, inner.study.t.sum()]}
+    for name, column in events.iloc[[0, 1, -1]].items():
+        if column.dtype == float:  # a study made on the map gets its latitudes from PROJ, whose releases differ
+            numbers[f"column {name}"] = column.tolist()
+        else:
+            words[f"column {name}"] = list(map(str, column))
     words["random_seed"] = getattr(result, "random_seed", None)
     if isinstance(result, be.Forecast):
         return words, numbers | {"counts": result.counts(3.5).tolist(), "places": result.places.sum(axis=0).tolist()}

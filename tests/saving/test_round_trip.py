@@ -164,7 +164,7 @@ def test_every_law_background_and_result_has_a_tag():
 def test_no_field_is_left_out_of_the_format():
     stored_otherwise = {"study": "_map _source _given_xy", "prior": "values", "posterior": "idata"}
     for tag, kind in KINDS.items():
-        fields = {each.name for each in dataclasses.fields(kind.type)} if tag != "catalog" else set()
+        fields = {each.name for each in dataclasses.fields(kind.cls)} if tag != "catalog" else set()
         fields -= set(stored_otherwise.get(tag, "").split())
         assert {name.lstrip("_") for name in fields} <= set(kind.fields.split()), tag
 
