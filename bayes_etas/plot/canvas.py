@@ -147,12 +147,12 @@ def finish(
     handles = ax.get_legend_handles_labels()[0] if key is None else list(key)
     rows = 0
     if handles:
-        columns = _key_columns([len(handle.get_label()) + 5 for handle in handles], key_width)
+        columns = _key_columns([len(str(handle.get_label())) + 5 for handle in handles], key_width)
         rows = math.ceil(len(handles) / columns)
-        spacing = {"handlelength": 1.6, "handletextpad": 0.4, "columnspacing": 1.0, "labelspacing": 0.3}
+        spacing: dict[str, Any] = {"handlelength": 1.6, "handletextpad": 0.4, "columnspacing": 1.0, "labelspacing": 0.3}
         spacing |= {"borderpad": 0.0, "borderaxespad": 0.0}
         lifted = transforms.offset_copy(ax.transAxes, ax.get_figure(), y=5, units="points")  # type: ignore[arg-type]
-        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "bbox_transform": lifted}
+        place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "bbox_transform": lifted}
         ax.legend(handles=handles, ncols=columns, frameon=False, fontsize=_KEY_POINTS, **place, **spacing)
     ax.set_title(title, loc="left", y=1.0, pad=7 + 1.4 * _KEY_POINTS * rows, fontsize=10.5, fontweight="bold")
     if xlabel is not None:
@@ -172,7 +172,8 @@ def _key_columns(widths: list[int], room: int) -> int:
 
 
 def band(ax: Axes, x: Any, low: Any, high: Any, colour: str, label: str | None = None, **options: Any) -> None:
-    ax.fill_between(x, low, high, color=colour, linewidth=0, label=label, **({"alpha": 0.22} | options))
+    options.setdefault("alpha", 0.22)
+    ax.fill_between(x, low, high, color=colour, linewidth=0, label=label, **options)
 
 
 def percent(level: float) -> str:

@@ -101,7 +101,7 @@ def decluster_painters(table: pd.DataFrame, study: Study | None) -> dict[str, Pa
         finish(ax, "Declustered counts", ylabel="cumulative count (events)")
 
     def histogram(ax: Axes) -> None:
-        ax.hist(chance, np.linspace(0, 1, 21), color=BLUE, edgecolor="white", linewidth=0.5)
+        ax.hist(chance, 20, range=(0, 1), color=BLUE, edgecolor="white", linewidth=0.5)
         finish(ax, "How clear the split is", _CHANCE, "number of targets")
 
     painters: dict[str, Painter] = {"time": in_time, "cumulative": cumulative, "histogram": histogram}

@@ -65,6 +65,7 @@ def compare(fits: Fits | pd.DataFrame, *, ax: Axes | None = None, **options: Any
     ax, rows = one_axes(ax, (6.4, 1.9 + 0.4 * len(table))), np.arange(len(table))
     values = table["gain" if "gain" in table else "delta_aic"].to_numpy(float)
     known = np.where(np.isfinite(values), values, np.nan)
+    key: list[Any]
     if "gain" in table:
         ax.errorbar(known, rows, xerr=table["gain_stderr"], fmt="none", color=BLUE, linewidth=1, capsize=3)
         apart = table["difference_stderr"]

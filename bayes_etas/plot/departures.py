@@ -127,8 +127,8 @@ def _cumulative(data: xr.Dataset, ax: Axes) -> None:
     expected = [0.0, *data["transformed_time"].values[rows], data.attrs["n_expected"]]
     ax.plot(t, expected, color=VERMILION, linestyle="--", label="expected", gid="expected")
     if "transformed_time_low" in data:
-        ends = (data[f"transformed_time_{end}"].values[rows] for end in ("low", "high"))
-        band(ax, t[1:-1], *ends, VERMILION, f"{percent(data.attrs['level'])} band")
+        low, high = (data[f"transformed_time_{end}"].values[rows] for end in ("low", "high"))
+        band(ax, t[1:-1], low, high, VERMILION, f"{percent(data.attrs['level'])} band")
     ax.set_ylim(bottom=0)
     finish(ax, "Observed and expected counts", ylabel="cumulative count (events)")
 

@@ -133,7 +133,7 @@ def densities(fits: Fits, *, var_names: Names = None, prior: bool = True, ax: Wh
 def _with_one_key(drawn: Drawn) -> Drawn:
     """In a figure of small panels, one legend above them all stands for theirs."""
     if isinstance(drawn, Figure):
-        key = {line.get_label(): line for ax in drawn.axes for line in ax.get_legend_handles_labels()[0]}
+        key = {str(line.get_label()): line for ax in drawn.axes for line in ax.get_legend_handles_labels()[0]}
         for ax in drawn.axes:
             if (legend := ax.get_legend()) is not None:
                 legend.remove()
@@ -258,7 +258,7 @@ def history_painters(fit: Result) -> dict[str, Painter]:
             if lower > -math.inf:  # as in fit.intervals, so that the band stays in the parameter's range
                 reach = (value - lower) * np.expm1(np.minimum(reach / (value - lower), math.log(_FARTHEST)))
             ends = np.append(ends, value + reach)
-            band(ax, rounds.index, *(value + reach), BLUE, gid="band")
+            band(ax, rounds.index, value + reach[0], value + reach[1], BLUE, gid="band")
         ax.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1))
         _scale_to(ax, "y", np.nanmin(ends), np.nanmax(ends))
         finish(ax, {"loglik": "log-likelihood", "aic": "AIC"}.get(name, name.replace("_", " ")), "round", labels[name])

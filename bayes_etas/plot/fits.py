@@ -22,14 +22,14 @@ def named(fits: Fits) -> dict[str, Result]:
     if isinstance(fits, Mapping):
         pairs = [(str(name), fit) for name, fit in fits.items()]
     else:
-        listed = fits if isinstance(fits, list | tuple) else [fits]
+        listed: Sequence[Any] = fits if isinstance(fits, list | tuple) else [fits]
         pairs = [(getattr(fit, "label", ""), fit) for fit in listed]
     if not pairs:
         raise FitError("There are no fits. Give a result, or a dict of them by name.")
     unique: dict[str, Result] = {}
     for number, (name, fit) in enumerate(pairs, 1):
         require_result(fit)
-        unique[f"{name} ({number})" if name in unique else name] = fit  # type: ignore[assignment]
+        unique[f"{name} ({number})" if name in unique else name] = fit
     return unique
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from matplotlib.axes import Axes
 from ..analysis.forecast_result import Forecast
 from ..catalog.clock import shown
 from ..catalog.events import Catalog
-from ..catalog.magnitudes import TOLERANCE
+from ..catalog.magnitudes import TOLERANCE, binned, grid_anchor
 from ..catalog.study import Study
 from ..errors import SimulationError, warn
 from ..simulation.given import ends_early
@@ -65,9 +66,14 @@ class Outcome:
         if days <= 0:
             raise SimulationError("The observed study ends before the forecast starts. Pass a later one, or a catalog.")
         placed = forecast.places is not None or has_places(observed.events)
-        events = observed.select(min_magnitude=least, region=study.region if placed else None).events
+        events = observed.select(region=study.region if placed else None).events
+        magnitude = events["magnitude"].to_numpy()
+        # The forecast's magnitudes are in the study's bins.
+        if study.delta_m and grid_anchor(magnitude[magnitude >= study.m0 - TOLERANCE], study.delta_m) is None:
+            magnitude = binned(magnitude, study.delta_m)
         elapsed = study.to_days(events["time"]) - forecast.t_start
-        return cls(events.assign(elapsed=elapsed)[(elapsed > 0) & (elapsed <= days)], days)
+        kept = (elapsed > 0) & (elapsed <= days) & (magnitude >= least - TOLERANCE)
+        return cls(events.assign(elapsed=elapsed, magnitude=magnitude)[kept], days)
 
 
 def forecast(
@@ -104,7 +110,7 @@ def forecast_painters(
     outcome = None if observed is None else Outcome.of(simulated, observed, least)
     painters = {"counts": _counts, "total": _total, "magnitudes": _magnitudes}
     if simulated.places is not None:
-        painters |= {"map": partial(_map, "count", cell), "probability": partial(_map, "probability", cell)}  # type: ignore[dict-item]
+        painters |= {"map": partial(_map, "count", cell), "probability": partial(_map, "probability", cell)}
     return {name: partial(paint, simulated, outcome, least) for name, paint in painters.items()}
 
 
@@ -172,7 +178,7 @@ def _map(
     label = "expected number (events/cell)" if quantity == "count" else "probability in a cell (0 to 1)"
     ground, key = draw_field(ax, field, simulated.study, label, positive_norm(field)), []
     if outcome is not None and len(outcome.events):
-        style = {"color": SKY, "edgecolors": INK, "linewidths": 0.4, "gid": "observed"}
+        style: dict[str, Any] = {"color": SKY, "edgecolors": INK, "linewidths": 0.4, "gid": "observed"}
         Dots(outcome.events["magnitude"].to_numpy()).draw(ax, *ground.places(outcome.events), **style)
         key = [dot_key(f"{len(outcome.events):,} observed", SKY)]
     finish_map(ax, f"{'Number' if quantity == 'count' else 'Chance'} of M ≥ {least:g} in {days:.3g} days", key)

@@ -204,8 +204,8 @@ class Dots:
         if "c" in style:
             style["c"] = np.asarray(style["c"])[rows]
         area = self.area(self.magnitude[rows])
-        style = {"edgecolors": "white", "linewidths": np.where(area > 18, 0.4, 0.0), "zorder": 3} | style
-        return ax.scatter(across[rows], up[rows], s=area, rasterized=rows.size > MANY, **style)
+        usual: dict[str, Any] = {"edgecolors": "white", "linewidths": np.where(area > 18, 0.4, 0.0), "zorder": 3}
+        return ax.scatter(across[rows], up[rows], s=area, rasterized=rows.size > MANY, **(usual | style))
 
     def key(self) -> list[Line2D]:
         """Legend entries for the least and the greatest whole magnitude."""

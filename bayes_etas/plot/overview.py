@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from ..catalog import magnitudes
 from ..catalog.events import Catalog
@@ -104,8 +105,9 @@ def catalog_painters(study: Study) -> dict[str, Painter]:
     }
 
 
-def _scatter_by_role(ax: Axes, study: Study, across: np.ndarray, up: np.ndarray) -> list:
-    dots, key = Dots(study.magnitude), []
+def _scatter_by_role(ax: Axes, study: Study, across: np.ndarray, up: np.ndarray) -> list[Line2D]:
+    dots = Dots(study.magnitude)
+    key: list[Line2D] = []
     for name, rows, colour in (("only trigger", ~study.is_target, GREY), ("targets", study.is_target, BLUE)):
         if rows.any():
             dots.draw(ax, across, up, rows, color=colour, alpha=0.75, gid=name)
@@ -130,7 +132,7 @@ def _against_time(study: Study, values: np.ndarray, label: str, ground: Ground |
             ground.east_ticks(ax.yaxis)
         # A few strays far from the region would flatten the rest, so the axis goes no further than the map.
         low, high = ground.bounds[0::2] if eastwards else ground.bounds[1::2]
-        ax.set_ylim(np.clip(ax.get_ylim(), low, high))
+        ax.set_ylim(*np.clip(ax.get_ylim(), low, high))
         beyond = np.count_nonzero((values < low) | (values > high))
         title += f" ({beyond:,} beyond)" * bool(beyond)
     finish(ax, title, ylabel=label, key=key + ax.get_legend_handles_labels()[0])

@@ -73,7 +73,8 @@ def law_painters(fits: dict[str, Result], magnitude: float | None = None, level:
             key += ax.plot(x, lines[-1], label=literal(label, 22), **style)
             if fit.has_draws:
                 draws = [law(fit, params) for params in fit.parameter_draws(_DRAWS).to_dict("records")]
-                band(ax, x, *np.quantile(draws, [tail, 1 - tail], axis=0), style["color"], gid="band")
+                low, high = np.quantile(draws, [tail, 1 - tail], axis=0)
+                band(ax, x, low, high, style["color"], gid="band")
         top = max(float(np.max(lines)), 1e-300)
         ax.set_ylim(max(float(np.min(lines)), 1e-10 * top) / 2, top * 3)
         ax.set_xlim(x[0], x[-1])

@@ -41,7 +41,7 @@ def scores(fits: dict[str, Result], test: Study | None) -> tuple[Section, list[T
                 table = compare(rivals, test=test, by=by)
                 section.add(_score_table(table, by))
                 if len(table) > 1:
-                    section.draw({by: lambda ax, table=table: comparisons.compare(table, ax=ax)}, size=_size(table))  # type: ignore[misc]
+                    section.draw({by: lambda ax, table=table: comparisons.compare(table, ax=ax)}, size=_size(table))
                 lines.append(Text(_ranking(table, what)))
     return section, lines + [each for each in section.blocks if isinstance(each, Text) and each.kind == "caution"]
 

@@ -165,3 +165,14 @@ def test_the_labels_of_a_log_axis_are_its_values(limits):
     power = re.compile(r".*?(?:([\d.]+).times)?10\^\{(-?\d+)\}.*")
     read = [power.sub(lambda found: f"{found[1] or 1}e{found[2]}", each) for each in labels]
     assert len(ticks) > 2 and list(map(float, read)) == pytest.approx(ticks)
+
+
+def test_observed_magnitudes_are_rounded_as_the_forecasts_are():
+    study = later().replace(m0=3.5, delta_m=0.5, end=530.0)
+    fit = truth(TEMPORAL, train().replace(m0=3.5, delta_m=0.5))
+    simulated = be.forecast(fit, days=30, n_catalogs=20, random_seed=1, progressbar=False)
+    assert (study.events["magnitude"][study.is_target] < 3.5).any()
+    for observed in (study, study.catalog):
+        figure = be.plot.forecast(simulated, observed=observed, panels=["total", "magnitudes"])
+        marked = [mark(ax, "observed").get_xdata()[0] for ax in figure.axes]
+        assert marked == [study.n_target, study.magnitude[study.is_target].max()]
