@@ -54,8 +54,10 @@ def _limited(density: Density, fast: AnchoredLikelihood, draws: Draws) -> tuple[
         rows = _rows(fast, draws)
         fast = fast.corrected(rows[1 :: max(len(rows) // _POINTS_FOR_CORRECTION, 1)])
         strains, probed, errors = _probe(density, fast, draws)
-    with np.errstate(divide="ignore", invalid="ignore"):  # the error grows as the cube of the strain
-        reach = np.nanmin(probed * np.cbrt(_SAFE_ERROR / np.maximum(errors, 1e-6)), initial=fast.reach)
+    # The error grows about as the cube of the strain.
+    limits = probed * np.cbrt(_SAFE_ERROR / np.maximum(errors, 1e-9))
+    unsafe = errors > _SAFE_ERROR
+    reach = min(limits[unsafe].min() if unsafe.any() else max(limits.min(), probed.max()), fast.reach)
     cost = _COST_OF_A_PARENT * fast.n_parents * fast.study.n_target + np.mean(strains >= reach) * fast.data.n_pairs
     return float(cost), replace(density, likelihood=fast.within(float(reach)))
 
@@ -66,7 +68,7 @@ def fit_for_sampling(density: Density) -> Density:
     if not isinstance(fast, AnchoredLikelihood) or fast.data.n_pairs > _COSTLY_PAIRS:
         return density
     z = np.random.default_rng(0).standard_normal((500, len(density.centre)))
-    draws = {name: values[None] for name, values in density.values(density.centre + 1.1 * z @ density.spread.T).items()}
+    draws = {name: values[None] for name, values in density.values(density.centre + 1.2 * z @ density.spread.T).items()}
     options = [_limited(density, fast, draws)]
     for n_parents in (_MOST_PARENTS // 2, _MOST_PARENTS):
         if _COST_OF_A_PARENT * n_parents * fast.study.n_target < min(options[-1][0], fast.data.n_pairs):

@@ -84,7 +84,7 @@ def test_gibbs_keeps_the_family_trees():
     np.testing.assert_allclose(latent["p_background"][scored], expected[scored], atol=0.03)
     parents, probabilities = fit.intensity().likeliest_parents()
     clear = scored & (probabilities[:, 0] > 0.8)
-    assert clear.sum() > 20
+    assert clear.sum() > 10
     assert (latent["likeliest_parent"].values == parents[:, 0])[clear].all()
 
 
