@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 from typing import NamedTuple
 
@@ -123,6 +124,7 @@ def test_fit_passes_on_the_model_and_the_study(run):
     assert_same(study(m0=3.1, delta_m=0.1, region=region, **settings), fit.study)
 
 
+@pytest.mark.slow
 def test_fit_runs_flp_and_the_bootstrap(run):
     assert "Bandwidths (FLP)" in run(f"fit events.csv {STUDY} --region 179 -179 -18 -16 --method flp").out
     assert be.load("events-flp.nc").study.region == be.Region.box((179, 181), (-18, -16))
@@ -228,10 +230,12 @@ def test_a_mistake_is_one_line_before_any_work(run, monkeypatch, line, code, mes
 )
 def test_no_fault_gives_a_traceback(run, monkeypatch, fault, code, message):
     def fail(*_, **__):
+        (thread := threading.Thread(target=lambda: 1 / 0)).start()
+        thread.join()
         raise fault
 
     monkeypatch.setattr(be, "sample", fail)
-    assert re.fullmatch(f".*{message}.*\n", run("fit events.csv", code).err)
+    assert re.fullmatch(f".*warning.*ZeroDivisionError.*\n.*{message}.*\n", run("fit events.csv", code).err)
 
 
 def test_ctrl_c_keeps_what_is_done_under_another_name(run, monkeypatch):

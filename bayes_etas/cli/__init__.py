@@ -2,12 +2,11 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 
 from ..errors import ETASError
 from .arguments import parse
-from .terminal import flags_named_in, tell
+from .terminal import tell, warning_in_single_lines, with_flags
 
 FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 
@@ -15,12 +14,7 @@ FAILED, INTERRUPTED, PIPE_CLOSED = 1, 130, 141
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit code."""
     args = parse(argv)
-
-    def with_flags(message: object) -> str:
-        return f"{message}{flags_named_in(str(message), args.flags)}"
-
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {with_flags(message)}")
+    with warning_in_single_lines(args.flags):
         try:
             from . import commands
 
@@ -37,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if sys.flags.dev_mode:
                 raise
             if isinstance(error, ETASError | OSError):
-                tell(f"error: {with_flags(error)}")
+                tell(f"error: {with_flags(error, args.flags)}")
             elif isinstance(error, MemoryError):
                 tell("error: Out of memory. Use fewer events, draws or catalogs.")
             else:

@@ -5,6 +5,7 @@ import re
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Collection, Iterator
 from typing import Any, TextIO
 
@@ -31,11 +32,25 @@ def show(*blocks: Any) -> None:
     _print("\n\n".join(texts), sys.stdout)
 
 
-def flags_named_in(message: str, flags: Collection[str]) -> str:
-    """The library's messages name Python arguments; this is the remark that gives their flags."""
-    names = [_RENAMED.get(name := keyword or word, name) for keyword, word in _ARGUMENTS.findall(message)]
+def with_flags(message: object, flags: Collection[str]) -> str:
+    """The library's messages name Python arguments, so their flags are added."""
+    names = [_RENAMED.get(name := keyword or word, name) for keyword, word in _ARGUMENTS.findall(str(message))]
     found = [flag for name in dict.fromkeys(names) if (flag := f"--{name.replace('_', '-')}") in flags]
-    return f" (Here: {', '.join(found)}.)" if found else ""
+    return f"{message} (Here: {', '.join(found)}.)" if found else str(message)
+
+
+@contextlib.contextmanager
+def warning_in_single_lines(flags: Collection[str]) -> Iterator[None]:
+    """For warnings, and for the failure of a library's own thread."""
+    before = threading.excepthook
+    if not sys.flags.dev_mode:
+        threading.excepthook = lambda fault: tell(f"warning: A background thread ended with {fault.exc_value!r}.")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {with_flags(message, flags)}")
+            yield
+    finally:
+        threading.excepthook = before
 
 
 @contextlib.contextmanager

@@ -32,12 +32,11 @@ def in_zone(times: Any, name: str | float | None) -> Any:
     """pandas times in UTC, held without a zone, in the zone of `zone_name`."""
     if name is None:
         return times
-    zone: datetime.tzinfo = datetime.UTC
+    times = times.tz_localize("UTC")
     if not isinstance(name, str):
-        zone = datetime.timezone(datetime.timedelta(seconds=name))
-    elif name != "UTC" and name in _zones():
-        zone = zoneinfo.ZoneInfo(name)
-    return times.tz_localize("UTC").tz_convert(zone)
+        return times.tz_convert(datetime.timezone(datetime.timedelta(seconds=name)))
+    # pandas would take some other text as the path of a file.
+    return times.tz_convert(name) if name in _zones() else times
 
 
 def _instant(time: datetime.datetime) -> list:
