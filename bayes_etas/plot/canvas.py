@@ -195,14 +195,14 @@ class _PlainLogFormatter(ticker.Formatter):
 class _PlainLogLocator(ticker.LogLocator):
     def tick_values(self, vmin: float, vmax: float) -> Any:
         low, high = sorted((vmin, vmax))
-        if low <= 0 or high > 100 * low:
+        if low <= 0 or high > 1000 * low:
             return super().tick_values(vmin, vmax)
-        if high < 5 * low:
-            return ticker.MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
         powers = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-        # Labels in powers of ten are wide, so there are fewer of them.
-        narrow = high < 30 * low and low > 2e-4 and high < 1e5
-        return np.outer(powers, [1, 2, 5] if narrow else [1, 3]).ravel()
+        for steps in ([1], [1, 3], [1, 2, 5]):
+            ticks = np.outer(powers, steps).ravel()
+            if np.count_nonzero((ticks >= low) & (ticks <= high)) >= 3:
+                return ticks
+        return ticker.MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
 
 
 def log_ticks(axis: Any) -> None:

@@ -35,6 +35,11 @@ def temporal():
 
 
 @cache
+def profile():
+    return be.profile(temporal(), "alpha")
+
+
+@cache
 def forecast():
     return be.forecast(posterior(), days=30, n_catalogs=400, random_seed=1, progressbar=False)
 

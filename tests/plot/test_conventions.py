@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import bayes_etas as be
-from tests.plot.cases import fiji, forecast, later, mle, posterior, temporal, train
+from tests.plot.cases import fiji, forecast, later, mle, posterior, profile, temporal, train
 from tests.plot.looks import layout_faults, legend_of, marks
 
 
@@ -30,7 +30,7 @@ PLOTS = {
     "laws": lambda **more: be.plot.laws(both(), **more),
     "parameters": lambda **more: be.plot.parameters(both(), var_names=["mu", "D"], **more),
     "predictive": lambda **more: be.plot.predictive(temporal(), draws=10, random_seed=1, **more),
-    "profile": lambda **more: be.plot.profile(be.profile(temporal(), "c", points=5), levels=(0.9,), **more),
+    "profile": lambda **more: be.plot.profile(profile(), levels=(0.9,), **more),
     "rates": lambda **more: be.plot.rates(mle(), cells=10, **more),
     "residuals": lambda **more: be.plot.residuals(posterior(), cells=10, draws=3, **more),
     "trace": lambda **more: be.plot.trace(posterior(), var_names=["mu", "A"], **more),

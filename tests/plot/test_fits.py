@@ -12,7 +12,7 @@ from bayes_etas.compat import groups_of
 from bayes_etas.plot.canvas import log_scale
 from bayes_etas.plot.comparisons import distribution
 from tests.analysis.fits import GAUSSIAN, SPATIAL, TEMPORAL, posterior_of, spread_density, truth, values_of
-from tests.plot.cases import fiji, forecast, later, mle, posterior, temporal, train
+from tests.plot.cases import fiji, forecast, later, mle, posterior, profile, temporal, train
 from tests.plot.looks import legend_of, mark, marks, panel
 
 
@@ -60,10 +60,9 @@ def test_chains_and_rounds_are_drawn_in_order():
 
 
 def test_a_profiles_intervals_end_on_its_curve():
-    profile = be.profile(temporal(), "alpha")
-    ax = be.plot.profile(profile, levels=(0.9,))
+    ax = be.plot.profile(profile(), levels=(0.9,))
     curve, interval = ax.lines[0], ax.lines[-1]
-    assert tuple(interval.get_xdata()) == profile.interval(0.9)
+    assert tuple(interval.get_xdata()) == profile().interval(0.9)
     assert interval.get_ydata() == pytest.approx([stats.chi2(1).ppf(0.9)] * 2)
     assert np.interp(interval.get_xdata(), *curve.get_data()) == pytest.approx(interval.get_ydata(), abs=0.02)
 
