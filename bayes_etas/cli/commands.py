@@ -135,7 +135,7 @@ def compare(args: Namespace) -> None:
         estimates = reason
     heading = "Ranked by AIC" if test is None else f"Ranked by the {args.by or 'total'} score an event on {test}"
     notes = [f"{name}: {note}" for name, note in ranking["note"].items() if note]
-    show(heading, ranking.drop(columns="note"), *notes, estimates)
+    show(heading, ranking.drop(columns="note"), *["\n".join(notes)] * bool(notes), estimates)
 
 
 def _test_study(study: be.Study, catalog: be.Catalog | None, args: Namespace) -> be.Study:

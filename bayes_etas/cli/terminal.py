@@ -12,7 +12,7 @@ from typing import Any, TextIO
 # Text from a catalog must not be able to steer the terminal.
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _ARGUMENTS = re.compile(r"\b([a-z][a-z_0-9]*)=|\b(\w+_\w+)\b")
-_RENAMED = {"random_seed": "seed", "fixed": "fix", "test": "test_end"}
+_RENAMED = {"random_seed": "seed", "fixed": "fix", "test": "test_end", "exclude": "exclude_after_large"}
 
 
 def _print(text: str, stream: TextIO) -> None:
