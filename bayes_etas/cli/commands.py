@@ -2,6 +2,7 @@
 
 import os
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +103,9 @@ def _estimates(result: be.Result) -> list[Any]:
         return [result]
     names = [name for name in result.convergence.index if name != SHARES]
     # ArviZ's own rounding would show a small c as 0, and an R-hat of 1.014 as 1.01.
-    table = quiet_import("arviz").summary(result.idata, var_names=names, round_to="none")
+    summary = partial(quiet_import("arviz").summary, result.idata, var_names=names, round_to="none")
+    # ArviZ gives no R-hat for one chain; ours compares its halves.
+    table = summary() if result.idata.posterior.sizes["chain"] > 1 else summary(kind="stats").join(result.convergence)
     formats = {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
     divergences = [f"Divergences: {result.n_divergences}"] * (result.method == "nuts")
     lines = [result._headline(), table.to_string(formatters=formats, float_format="{:.4g}".format), *divergences]
