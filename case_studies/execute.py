@@ -1,0 +1,38 @@
+"""Execute the notebooks and store their outputs: `python case_studies/execute.py [notebook ...]`."""
+
+import re
+import sys
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+HERE = Path(__file__).parent
+WORKING_FOLDER = HERE.parent / "build" / "case_studies"
+# A warning names the temporary file that held its cell, which means nothing to a reader.
+_WARNING_SOURCE = re.compile(r"^\S+\.py:\d+: (\w+Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
+
+
+def _is_progress(output: dict) -> bool:
+    shown = output.get("data", {})
+    return "application/vnd.jupyter.widget-view+json" in shown or shown.get("text/plain", "text").strip() == ""
+
+
+def execute(path: Path) -> None:
+    notebook = nbformat.read(path, 4)
+    WORKING_FOLDER.mkdir(parents=True, exist_ok=True)
+    options = {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
+    NotebookClient(notebook, resources={"metadata": {"path": WORKING_FOLDER}}, **options).execute()
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if not _is_progress(output)]
+            for output in cell.outputs:
+                if "text" in output:
+                    output.text = _WARNING_SOURCE.sub(r"\1", output.text)
+    nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    for each in [Path(name) for name in sys.argv[1:]] or sorted(HERE.glob("*.ipynb")):
+        print(each.name, flush=True)
+        execute(each)
