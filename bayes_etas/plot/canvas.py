@@ -180,12 +180,16 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
+def _is_plain(low: float, high: float) -> bool:
+    return low > 2e-4 and high < 1e5
+
+
 class _PlainLogFormatter(ticker.Formatter):
     """Powers of ten only when the axis spans many; within a few, plain numbers that do not collide."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         low, high = sorted(self.axis.get_view_interval())  # type: ignore[union-attr]
-        if low > 2e-4 and high < 1e5:
+        if _is_plain(low, high):
             return f"{x:.6g}"
         digits, power = f"{x:.4e}".split("e")
         factor = f"{float(digits):g}\\times" * (float(digits) != 1)
@@ -198,11 +202,12 @@ class _PlainLogLocator(ticker.LogLocator):
         if low <= 0 or high > 1000 * low:
             return super().tick_values(vmin, vmax)
         powers = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        fewest = 3 if _is_plain(low, high) else 2  # labels with powers of ten are wide
         for steps in ([1], [1, 3], [1, 2, 5]):
             ticks = np.outer(powers, steps).ravel()
-            if np.count_nonzero((ticks >= low) & (ticks <= high)) >= 3:
+            if np.count_nonzero((ticks >= low) & (ticks <= high)) >= fewest:
                 return ticks
-        return ticker.MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high)
+        return ticker.MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=fewest).tick_values(low, high)
 
 
 def log_ticks(axis: Any) -> None:

@@ -20,7 +20,7 @@ from ..errors import ETASError, ETASWarning
 from ..plot.canvas import Painter
 
 # The inches of a panel's frame. With its labels, a panel fits a phone, and three fit a desktop.
-PANEL, SMALL, MAP, LARGE_MAP = (3.4, 2.3), (2.2, 1.3), (3.1, 3.3), (4.2, 4.0)
+PANEL, SMALL, MAP, LARGE_MAP = (3.4, 2.3), (2.2, 1.3), (2.8, 3.3), (4.2, 4.0)
 _CSS_PIXELS_AN_INCH, _SHARPNESS = 86, 2
 _MARGIN_INCHES, _FOOT_INCHES = 2.0, 0.8
 

@@ -9,11 +9,11 @@ from scipy import stats
 
 import bayes_etas as be
 from bayes_etas.compat import groups_of
-from bayes_etas.plot.canvas import log_scale
+from bayes_etas.plot.canvas import finish, log_scale
 from bayes_etas.plot.comparisons import distribution
 from tests.analysis.fits import GAUSSIAN, SPATIAL, TEMPORAL, posterior_of, spread_density, truth, values_of
 from tests.plot.cases import fiji, forecast, later, mle, posterior, profile, temporal, train
-from tests.plot.looks import legend_of, mark, marks, panel
+from tests.plot.looks import layout_faults, legend_of, mark, marks, panel
 
 
 def test_each_fit_has_its_own_estimate_and_interval():
@@ -155,15 +155,16 @@ def test_observations_that_miss_part_of_the_forecast_are_not_passed_off_as_quiet
         be.plot.forecast(forecast(), observed=later().replace(history_start=510.0, start=510.0))
 
 
-@pytest.mark.parametrize("limits", [(2e-5, 1.5e-3), (1e-5, 3e-5), (0.02, 3), (1e-9, 1e3), (4e4, 9e5)])
-def test_the_labels_of_a_log_axis_are_its_values(limits):
-    log_scale(ax := plt.subplot(), "x")
+@pytest.mark.parametrize("limits", [(2e-5, 3.5e-3), (1e-5, 3e-5), (0.02, 3), (1e-9, 1e3), (4e4, 9e5)])
+def test_the_labels_of_a_log_axis_are_its_values_and_fit_a_small_panel(limits):
+    log_scale(ax := plt.figure(figsize=(3.2, 2)).add_axes((0.15, 0.3, 0.7, 0.6)), "x")
     ax.set_xlim(limits)
+    assert layout_faults(finish(ax, "")) == []
     ticks = [each for each in ax.get_xticks() if limits[0] <= each <= limits[1]]
     labels = [ax.xaxis.get_major_formatter()(each) for each in ticks]
     power = re.compile(r".*?(?:([\d.]+).times)?10\^\{(-?\d+)\}.*")
     read = [power.sub(lambda found: f"{found[1] or 1}e{found[2]}", each) for each in labels]
-    assert len(ticks) > 2 and list(map(float, read)) == pytest.approx(ticks)
+    assert len(ticks) > 1 and list(map(float, read)) == pytest.approx(ticks)
 
 
 def test_observed_magnitudes_are_rounded_as_the_forecasts_are():
