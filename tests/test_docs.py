@@ -7,6 +7,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+from docs import make_reference
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -36,3 +38,7 @@ def test_code_runs_top_to_bottom(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL))
     assert not [link for link in links if not (page.parent / link).exists()]
+
+
+def test_the_reference_matches_the_docstrings():
+    assert make_reference.PAGE.read_text(encoding="utf-8") == make_reference.text(), "Run docs/make_reference.py."
