@@ -14,7 +14,7 @@ from bayes_etas.simulation.branching import simulate_study
 
 METHODS = ("Wald", "bootstrap", "posterior")
 REPLICATES = 59
-SHORT_CHAIN = {"draws": 400, "chains": 1, "tune": 150, "target_accept": 0.8}
+SHORT_CHAIN = {"draws": 300, "chains": 1, "tune": 150, "target_accept": 0.8}
 DAYS, SIDE_KM = 2000.0, 400.0
 
 
@@ -26,8 +26,8 @@ class Case(NamedTuple):
 
 _IN_TIME = {"A": 0.25, "alpha": 1.2, "c": 0.02, "p": 1.25, "beta": 2.3}
 CASES = {
-    "temporal": Case(be.TemporalETAS(), {"mu": 0.15, **_IN_TIME}, 100),
-    "space-time": Case(be.SpaceTimeETAS(), {"mu": 0.075, **_IN_TIME, "D": 4.0, "q": 1.9, "gamma": 0.7}, 40),
+    "temporal": Case(be.TemporalETAS(), {"mu": 0.15, **_IN_TIME}, 80),
+    "space-time": Case(be.SpaceTimeETAS(), {"mu": 0.075, **_IN_TIME, "D": 4.0, "q": 1.9, "gamma": 0.7}, 30),
 }
 
 

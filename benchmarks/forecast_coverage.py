@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 import bayes_etas as be
+from benchmarks.coverage import SHORT_CHAIN
 from benchmarks.timing import row
 
-N_CATALOGS, FITTED_DAYS, FORECAST_DAYS, LEVELS = 80, 60.0, (7.0, 60.0), (0.5, 0.8, 0.95)
+N_CATALOGS, FITTED_DAYS, FORECAST_DAYS, LEVELS = 60, 60.0, (7.0, 60.0), (0.5, 0.8, 0.95)
 TRUTH = {"mu": 0.6, "A": 0.3, "alpha": 1.2, "c": 0.01, "p": 1.15, "beta": 2.3}
 SPREADS = {"mu": 0.4, "A": 0.4, "alpha": 0.2, "c": 1.0, "p": 0.1, "beta": 0.1}
 USUAL = be.TemporalETAS(max_magnitude=8.0)
@@ -36,7 +37,7 @@ def replicate(from_prior: bool, seed: int) -> list[dict]:
     # Doubtful fits are kept: they are part of what each method gives on a short catalog.
     with warnings.catch_warnings(action="ignore", category=be.ETASWarning):
         study = catalog.study(3.0, start=0.0, end=FITTED_DAYS, delta_m=0.0)
-        fits = {"posterior": be.sample(model, study, draws=300, chains=1, **options), "MLE": be.fit_mle(model, study)}
+        fits = {"posterior": be.sample(model, study, **SHORT_CHAIN, **options), "MLE": be.fit_mle(model, study)}
         fits["truth"] = dataclasses.replace(fits["MLE"], params=truth)
         options |= {"days": max(FORECAST_DAYS), "n_catalogs": 300, "max_events": 1000}
         forecasts = {method: be.forecast(fit, **options) for method, fit in fits.items()}

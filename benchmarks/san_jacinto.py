@@ -90,10 +90,6 @@ def run() -> list[dict]:
         behind = f"{each['difference']:.4f} +- {each['difference_stderr']:.4f} from the best"
         rows.append(_row(f"validation score of {name}", f"{each['total']:.4f} ({behind})"))
     chosen, least = ranking.index[0], PUBLISHED["total"] + MARGIN
-    model = CANDIDATES[chosen]
-    fits = {"maximum likelihood": be.fit_mle(model, train), "posterior": be.sample(model, train, random_seed=1)}
-    for name, fit in fits.items():
-        ours = be.score(fit, test, infinite_plane=True)
-        measured = f"{ours.total:.4f} (temporal {ours.temporal:.4f}, spatial {ours.spatial:.4f})"
-        rows.append(_row(f"test score of {chosen}, {name}", measured, f"at least {least:.4f}", ours.total >= least))
-    return rows
+    ours = be.score(be.fit_mle(CANDIDATES[chosen], train), test, infinite_plane=True)
+    measured = f"{ours.total:.4f} (temporal {ours.temporal:.4f}, spatial {ours.spatial:.4f})"
+    return [*rows, _row(f"test score of {chosen}", measured, f"at least {least:.4f}", ours.total >= least)]

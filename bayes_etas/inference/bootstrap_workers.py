@@ -6,6 +6,7 @@ A refit holds the GIL between kernel calls, which limits threads; a process take
 import contextlib
 import functools
 import os
+import queue
 import signal
 import threading
 import time
@@ -75,6 +76,10 @@ def _processes(count: int) -> Iterator[Any]:
     try:
         yield pool
     finally:
+        # loky drops the waiting jobs but not their numbers, and prints a KeyError when it comes to one of those.
+        with contextlib.suppress(queue.Empty, AttributeError):
+            while True:
+                pool._work_ids.get_nowait()
         pool.shutdown(kill_workers=True)
 
 
