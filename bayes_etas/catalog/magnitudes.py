@@ -125,7 +125,7 @@ def _by_threshold(magnitude: Floats, delta_m: float) -> pd.DataFrame:
 
 
 def warn_if_incomplete(magnitude: Floats, m0: float, lowest_magnitude: float, delta_m: float) -> None:
-    """Under the law the lowest band is the fullest, so warn if another beats it by 3 standard errors."""
+    """Under the law the lowest band is the fullest, and b is the same from any threshold: warn if clearly not."""
     if magnitude.size < _FEWEST_FOR_COMPLETENESS:
         return
     width = delta_m * math.ceil(0.2 / delta_m - TOLERANCE) if delta_m else 0.2
@@ -139,3 +139,15 @@ def warn_if_incomplete(magnitude: Floats, m0: float, lowest_magnitude: float, de
             f"Try m0={peak + 0.2:.1f}, and see completeness(catalog).",
             CatalogWarning,
         )
+        return
+    excess, step = magnitude - lowest_magnitude, 3 * width
+    if (higher := excess[excess >= step] - step).size >= _FEWEST_FOR_COMPLETENESS and higher.mean() > 0:
+        b_all, b_higher = (1 / (math.log(10) * each.mean()) for each in (excess, higher))
+        stderr = b_higher * math.sqrt(1 / higher.size - 1 / excess.size)
+        if b_higher - b_all > max(5 * stderr, 0.2 * b_all):
+            warn(
+                f"m0={m0:g} may be below the catalog's completeness: the b-value rises from {b_all:.2f} there to "
+                f"{b_higher:.2f} from magnitude {m0 + step:.1f} up. Too low a b-value overstates the chance of large "
+                "events. See completeness(catalog), and try a higher m0.",
+                CatalogWarning,
+            )

@@ -62,3 +62,10 @@ def test_complete_catalogs_are_not_flagged():
 def test_completeness_needs_enough_events():
     with pytest.raises(be.CatalogError, match="at least 50"):
         be.completeness(catalog_of([3, 4, 5]))
+
+
+def test_a_b_value_that_climbs_with_the_threshold_is_flagged():
+    catalog = be.datasets.load("ridgecrest")
+    with pytest.warns(be.CatalogWarning, match="b-value rises from 0.6"):
+        catalog.study(2.5)
+    assert catalog.study(3.2).n_target > 300

@@ -116,6 +116,7 @@ def test_a_whole_catalogs_b_value_leaves_out_its_incomplete_part():
     assert (line.get_xdata()[0], line.get_ydata()[0]) == (typical["mc"], typical["n_events"])
 
 
+@pytest.mark.filterwarnings("ignore:.*completeness")
 def test_strays_are_counted_and_do_not_flatten_the_rest():
     study = be.datasets.load("ridgecrest").study(region=be.Region.box(lon=(-118, -117.2), lat=(35.4, 36.2)))
     on_map, in_time = be.plot.catalog(study, panels=["map", "latitude"]).axes
