@@ -26,8 +26,8 @@ from .kernels.polygon import Boundary
 from .kernels.score import Score
 from .model.etas import require_study
 from .model.laws import Omori, PowerLaw, SpaceLaw, TimeLaw
-from .model.likelihood import space_time_score
 from .model.prepared import prepared
+from .parallel import count_parts, in_threads
 
 __all__ = ["space_time_loglik", "temporal_loglik"]
 
@@ -192,7 +192,7 @@ class SpaceTimeLogLikelihood(_LogLikelihood):
     def function(self, jit: Callable, threaded: bool) -> Callable[..., tuple]:
         time, space = self._time_kernel(jit), self.laws[1].kernel_type
         # Compiled graphs run a chain to a core, so they keep to one thread.
-        score = space_time_score if threaded else jit(_score_in_one_part)
+        score = _score_in_threads if threaded else jit(_score_in_one_part)
 
         def evaluate(background: Floats, productivity: Floats, scale: Floats, shapes: Floats, *study: Any) -> tuple:
             t, x, y, n_earlier, targets, intervals, inside, offsets, squared_radii, weights = study
@@ -203,6 +203,15 @@ class SpaceTimeLogLikelihood(_LogLikelihood):
             return np.asarray(out.value), out.background, out.productivity, out.scale, out.shapes
 
         return jit(evaluate)
+
+
+def _score_in_threads(data: spacetime.SpaceTimeData, *arguments: Any) -> Score:
+    parts = count_parts(data.events.n_earlier[data.targets].sum())
+    scores = in_threads(lambda part: spacetime.score(data, *arguments, part, parts), parts)  # type: ignore[call-arg]
+    total = next(scores)
+    for score in scores:
+        total = Score(*(a + b for a, b in zip(total, score, strict=True)))  # type: ignore[operator,arg-type]
+    return total
 
 
 def _score_in_one_part(data: Any, time: Any, space: Any, background: Floats, amounts: Floats, scale: Floats) -> Score:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Integers, kernel, subroutine
+from .jit import Floats, Integers, inline, kernel
 from .laws import SpaceKernel, TimeKernel
 
 _STEP = 2.0**0.25
@@ -58,7 +58,7 @@ class Staircase(NamedTuple):
     areas: Floats  # up to each lag
 
 
-@subroutine
+@inline
 def _staircase(law: TimeKernel, longest: float) -> Staircase:
     steps, shortest = 1, longest
     while law.log_decay(shortest)[0] < -0.05 and shortest > 1e-200:
@@ -71,7 +71,7 @@ def _staircase(law: TimeKernel, longest: float) -> Staircase:
     return Staircase(lags, heights, areas)
 
 
-@subroutine
+@inline
 def _last_up_to(rising: Floats, value: float) -> int:
     low, high = 0, len(rising)
     while high - low > 1:
@@ -80,7 +80,7 @@ def _last_up_to(rising: Floats, value: float) -> int:
     return low
 
 
-@subroutine
+@inline
 def _next_lag(
     law: TimeKernel, stairs: Staircase, rate: float, lag: float, longest: float, rng: np.random.Generator
 ) -> float:
@@ -121,7 +121,7 @@ def squared_distance(law: SpaceKernel, beyond: float) -> float:
     return math.exp(v)
 
 
-@subroutine
+@inline
 def _inside(ring: Floats, x: float, y: float) -> bool:
     inside = len(ring) == 0
     for k in range(len(ring)):
@@ -131,7 +131,7 @@ def _inside(ring: Floats, x: float, y: float) -> bool:
     return inside
 
 
-@subroutine
+@inline
 def _magnitude(law: Magnitudes, uniform: float) -> float:
     if len(law.pool):
         return law.pool[int(uniform * len(law.pool))]
@@ -139,12 +139,12 @@ def _magnitude(law: Magnitudes, uniform: float) -> float:
     return law.first + (law.delta_m * np.floor(excess / law.delta_m) if law.delta_m else excess)
 
 
-@subroutine
+@inline
 def _productivity(growth: Growth, magnitude: float) -> float:
     return growth.A * math.exp(growth.alpha * max(magnitude - growth.m0, 0.0))
 
 
-@subroutine
+@inline
 def _lengthened(table: Floats, used: int, length: int) -> Floats:
     longer = np.zeros((length, 6))
     for row in range(used):

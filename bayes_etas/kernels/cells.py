@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import special
-from .jit import Floats, Integers, kernel, subroutine
+from .jit import Floats, Integers, inline, kernel
 from .laws import SpaceKernel
 
 _NODES, _WEIGHTS = (tuple(column / 2) for column in np.polynomial.legendre.leggauss(4))
@@ -32,7 +32,7 @@ class Cells(NamedTuple):
     cut: Floats  # the share in the region of a cell that its boundary cuts, else 0
 
 
-@subroutine
+@inline
 def _flow(law: SpaceKernel, inverse_scale: float, offset: float, first: float, length: float) -> float:
     """The mass that passes an edge at a signed distance `offset`, which runs from `first` for `length`."""
     total, nearest = 0.0, max(first, -first - length, 0.0)
@@ -52,14 +52,14 @@ def _flow(law: SpaceKernel, inverse_scale: float, offset: float, first: float, l
     return math.copysign(total * step / (2.0 * math.pi), offset)
 
 
-@subroutine
+@inline
 def _locate(position: float) -> tuple[int, float]:
     """The cell of a position given in cells, and the share of the way across it."""
     cell = math.floor(position)
     return cell, min(max(position - cell, _OFF_THE_LINE), 1.0 - _OFF_THE_LINE)
 
 
-@subroutine
+@inline
 def _integrate_near(cells: Cells, law: SpaceKernel, x: float, y: float, inverse_scale: float, out: Floats) -> None:
     width, height = cells.width, cells.height
     column, across = _locate((x - cells.west) / width)

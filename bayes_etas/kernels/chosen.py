@@ -14,7 +14,5 @@ def terms(sources: Sources, time: TimeKernel, space: SpaceKernel, parents: Integ
     for i in range(len(parents)):
         for k in range(parents.shape[1]):
             if parents[i, k] >= 0:
-                out[i, k] = source_term(sources, parents[i, k], sources.t[i], sources.x[i], sources.y[i], time, space)[
-                    0
-                ]
+                out[i, k] = source_term(sources, parents[i, k], sources.t[i], sources.x[i], sources.y[i], time, space)
     return out

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import special
-from .jit import Floats, kernel, subroutine
+from .jit import Floats, inline, kernel
 
 _SLOW_NODES = (1 - np.cos(np.pi * (np.arange(9) + 0.5) / 9)) / 2
 _SLOW_LAGRANGE = np.ascontiguousarray(np.linalg.inv(np.vander(_SLOW_NODES, increasing=True)).T)
@@ -71,7 +71,7 @@ def _rates(longest: float, shortest: float, p: float, step: float) -> Floats:
     return rates
 
 
-@subroutine
+@inline
 def omori_mixture(line: Timeline, c: float, p: float, taper: tuple[float, float, float, float]) -> Mixture:
     """(1 + lag/c)^-p for the lags of a timeline, with derivatives by c and p."""
     longest, step = _TABLE_REACH * line.span, _TABLE_STEP
@@ -97,7 +97,7 @@ def omori_mixture(line: Timeline, c: float, p: float, taper: tuple[float, float,
     return Mixture(rates, weights, taper, tabulated)
 
 
-@subroutine
+@inline
 def sweep(line: Timeline, law: Mixture, amounts: Floats, probes: Floats, backward: bool) -> tuple[Floats, Floats]:
     """At each event, the sum of amount * law(lag) over the strictly earlier (or later) events.
 
@@ -132,7 +132,7 @@ def sweep(line: Timeline, law: Mixture, amounts: Floats, probes: Floats, backwar
     return sums, probed
 
 
-@subroutine
+@inline
 def integrate(line: Timeline, law: Mixture, amounts: Floats) -> Floats:
     """The integral of `sweep`'s forward sum from the first event to each event."""
     integrals, state = np.zeros(len(amounts)), np.zeros(len(law.rates))

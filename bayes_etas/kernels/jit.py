@@ -32,7 +32,7 @@ class _CompilingNotice(event.Listener):
     given = False
 
     def on_start(self, started: event.Event) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if not self.given and str(started.data["dispatcher"].py_func.__module__).startswith(__package__):
             self.given = True
             logging.getLogger("bayes_etas").warning(
                 "bayes_etas is compiling its kernels. That can take a minute, and is kept for later runs."
@@ -59,7 +59,8 @@ def _digest(function: Callable[..., Any]) -> str:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: without the GIL, and cached on disk."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    # Other kernels inline it. Linked, it would have two copies that round differently, and the first loaded would win.
+    compiled = numba.njit(nogil=True, forceinline=True, no_cfunc_wrapper=True, **OPTIONS)(function)
     try:
         compiled.enable_caching()
         # numba watches only the function's own file, and would keep code inlined from an older neighbour.
@@ -70,13 +71,8 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """Compile a formula that only kernels call, so that it vectorises inside their loops."""
+    """Compile a function that only kernels call, so that it vectorises inside their loops."""
     return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
-
-
-def subroutine(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(**_INNER)(function))
 
 
 _method_names: set[str] = set()

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import special
 from .exponentials import Mixture, Timeline, omori_mixture
-from .jit import Floats, compiled_methods, subroutine
+from .jit import Floats, compiled_methods, inline
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = (tuple(column / 2) for column in np.polynomial.legendre.leggauss(4))
 _PANELS = 256
@@ -102,7 +102,7 @@ class TaperedOmoriKernel(NamedTuple):
         return omori_mixture(line, self.c, self.p, (1.0 / self.tau, 0.0, 0.0, -1.0 / self.tau**2))
 
 
-@subroutine
+@inline
 def _panel_integrals(law: TimeKernel, scale: float, starts: Floats, widths: Floats) -> Floats:
     """Gauss-Legendre integrals of a law over short panels of v = log(1 + lag/scale)."""
     out = np.zeros((4, len(starts)))
@@ -119,7 +119,7 @@ def _panel_integrals(law: TimeKernel, scale: float, starts: Floats, widths: Floa
     return out
 
 
-@subroutine
+@inline
 def _numerical_integrals(law: TimeKernel, scale: float, reach: float, lags: Floats) -> Floats:
     """`integrals` for a law with no closed form that is smooth in log(scale + lag) and nil beyond `reach`."""
     n, width = len(lags), math.log1p(reach / scale) / _PANELS

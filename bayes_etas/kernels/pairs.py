@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from . import special
-from .jit import Floats, Integers, inline, kernel, subroutine
+from .jit import Floats, Integers, inline, kernel
 from .laws import SpaceKernel, TimeKernel
 
 # Rows of `moments`: the sum, then its derivatives by alpha, the time law's three, log D, gamma and the shape.
 N_MOMENTS = 8
+BLOCK = 256  # pairs that are worked on together
+WEIGHT, LAG, Z = 0, 1, 4  # a block's rows: log weight, lag, and squared distance over scale
 
 
 class Points(NamedTuple):
@@ -33,37 +35,66 @@ class Sources(NamedTuple):
 
 
 @inline
-def pair_term(
-    time: TimeKernel, space: SpaceKernel, lag: float, z: float, log_weight: float
-) -> tuple[float, float, float, float, float, float]:
-    """A pair's unnormalised rate; then its log's derivatives by the time law's three, log s and the shape."""
-    log_decay, first, second, third = time.log_decay(lag)
-    log_falloff, by_scale, by_shape = space.log_falloff(z)
-    return special.exp(log_weight + log_decay + log_falloff), first, second, third, by_scale - 1.0, by_shape
+def pair_term(time: TimeKernel, space: SpaceKernel, lag: float, z: float, log_weight: float) -> float:
+    """A pair's unnormalised rate."""
+    return special.exp(log_weight + time.log_decay(lag)[0] + space.log_falloff(z)[0])
 
 
 @inline
-def add_moments(sums: tuple[float, ...], pair: tuple[float, ...], dm: float) -> tuple[float, ...]:
-    term, first, second, third, by_scale, by_shape = pair
+def source_term(sources: Sources, j: int, t: float, x: float, y: float, time: TimeKernel, space: SpaceKernel) -> float:
+    z = ((x - sources.x[j]) ** 2 + (y - sources.y[j]) ** 2) * sources.inverse_scale[j]
+    return pair_term(time, space, t - sources.t[j], z, sources.log_weight[j])
+
+
+@inline
+def new_block(size: int) -> Floats:
+    return np.empty((6, size + 8))  # padded, or the rows would compete for the same cache sets
+
+
+@inline
+def evaluate_block(time: TimeKernel, space: SpaceKernel, block: Floats, count: int) -> None:
+    """`pair_term` for a block of pairs, in place, with the derivatives of its log.
+
+    The rows WEIGHT, LAG and Z go in. Out come the term, then the derivatives by the time law's three, log s
+    and the shape. Three short loops keep the processor busier than one long one.
+    """
+    for k in range(count):
+        log_decay, block[1, k], block[2, k], block[3, k] = time.log_decay(block[LAG, k])
+        block[WEIGHT, k] += log_decay
+    for k in range(count):
+        log_falloff, by_scale, block[5, k] = space.log_falloff(block[Z, k])
+        block[4, k] = by_scale - 1.0
+        block[WEIGHT, k] += log_falloff
+    for k in range(count):
+        block[0, k] = special.exp(block[WEIGHT, k])
+
+
+@inline
+def add_moments(sums: tuple[float, ...], block: Floats, k: np.uint64, dm: float) -> tuple[float, ...]:
+    term = block[0, k]
     return (
         sums[0] + term,
         sums[1] + term * dm,
-        sums[2] + term * first,
-        sums[3] + term * second,
-        sums[4] + term * third,
-        sums[5] + term * by_scale,
-        sums[6] + term * by_scale * dm,
-        sums[7] + term * by_shape,
+        sums[2] + term * block[1, k],
+        sums[3] + term * block[2, k],
+        sums[4] + term * block[3, k],
+        sums[5] + term * block[4, k],
+        sums[6] + term * dm * block[4, k],
+        sums[7] + term * block[5, k],
     )
 
 
 @inline
-def source_term(
-    sources: Sources, j: int, t: float, x: float, y: float, time: TimeKernel, space: SpaceKernel
-) -> tuple[float, float, float, float, float, float]:
-    squared_distance = (x - sources.x[j]) ** 2 + (y - sources.y[j]) ** 2
-    z = squared_distance * sources.inverse_scale[j]
-    return pair_term(time, space, t - sources.t[j], z, sources.log_weight[j])
+def place_pairs(
+    points: Points, i: int, sources: Sources | Points, inverse_scale: Floats, first: int, block: Floats
+) -> int:
+    """Put the lags and scaled squared distances from sources `first` onwards in a block; return their number."""
+    t, x, y, count = points.t[i], points.x[i], points.y[i], min(points.n_earlier[i] - first, BLOCK)
+    for k in range(count):
+        j = np.uint64(first + k)
+        block[LAG, k] = t - sources.t[j]
+        block[Z, k] = ((x - sources.x[j]) ** 2 + (y - sources.y[j]) ** 2) * inverse_scale[j]
+    return count
 
 
 @kernel
@@ -71,21 +102,26 @@ def moments(
     points: Points, sources: Sources, time: TimeKernel, space: SpaceKernel, rows: Integers, out: Floats
 ) -> None:
     """Write the unnormalised triggered rate and its derivatives to out[rows]."""
+    block = new_block(BLOCK)
     for i in rows:
-        t, x, y = points.t[i], points.x[i], points.y[i]
         sums: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-        for j in range(points.n_earlier[i]):
-            sums = add_moments(sums, source_term(sources, j, t, x, y, time, space), sources.dm[j])
+        for first in range(0, points.n_earlier[i], BLOCK):
+            count = place_pairs(points, i, sources, sources.inverse_scale, first, block)
+            for k in range(count):
+                block[WEIGHT, k] = sources.log_weight[np.uint64(first + k)]
+            evaluate_block(time, space, block, count)
+            for k in range(count):
+                sums = add_moments(sums, block, np.uint64(k), sources.dm[np.uint64(first + k)])
         for k in range(N_MOMENTS):
             out[i, k] = sums[k]
 
 
-@subroutine
+@inline
 def row_terms(points: Points, i: int, sources: Sources, time: TimeKernel, space: SpaceKernel, terms: Floats) -> float:
     """Write each earlier source's unnormalised rate at point i to `terms`, and return their sum."""
     t, x, y, total = points.t[i], points.x[i], points.y[i], 0.0
     for j in range(points.n_earlier[i]):
-        term = source_term(sources, j, t, x, y, time, space)[0]
+        term = source_term(sources, j, t, x, y, time, space)
         terms[j] = term
         total += term
     return total

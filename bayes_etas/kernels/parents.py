@@ -6,7 +6,7 @@ import numpy as np
 
 from . import special
 from .anchored import Near
-from .jit import Floats, Integers, kernel, subroutine
+from .jit import Floats, Integers, inline, kernel
 from .laws import SpaceKernel, TimeKernel
 from .pairs import Points, Sources, pair_term, source_term
 from .window import normaliser
@@ -15,7 +15,7 @@ _ATTEMPTS = 64
 _CHUNK = 256
 
 
-@subroutine
+@inline
 def _walk(weights: Floats, count: int, threshold: float) -> int:
     """The first place at which the running sum passes the threshold; the last positive one if rounding stops that."""
     chosen = 0
@@ -28,7 +28,7 @@ def _walk(weights: Floats, count: int, threshold: float) -> int:
     return chosen
 
 
-@subroutine
+@inline
 def _bisect(ascending: Floats, low: int, high: int, value: float) -> int:
     """The last place in [low, high) whose entry is at most the value."""
     while high - low > 1:
@@ -78,7 +78,7 @@ def draw_in_time(
     return parents
 
 
-@subroutine
+@inline
 def _scan(
     events: Points,
     i: int,
@@ -97,7 +97,7 @@ def _scan(
     while end > 0:
         first = max(end - _CHUNK, 0)
         for k in range(end - first):
-            terms[k] = source_term(sources, np.uint64(first + k), t, x, y, time, space)[0]
+            terms[k] = source_term(sources, np.uint64(first + k), t, x, y, time, space)
         for k in range(near.counts[i]):
             if first <= near.parents[i, k] < end:
                 terms[near.parents[i, k] - first] = 0.0
@@ -133,7 +133,7 @@ def draw_in_space(
             for k in range(near.counts[i]):
                 j = near.parents[i, k]
                 z = near.squared_distances[i, k] * sources.inverse_scale[j]
-                passed += pair_term(time, space, near.lags[i, k], z, sources.log_weight[j])[0]
+                passed += pair_term(time, space, near.lags[i, k], z, sources.log_weight[j])
                 if left < passed:
                     chosen = j
                     break

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import special
-from .jit import Floats, inline, kernel, subroutine
+from .jit import Floats, inline, kernel
 
 
 class Score(NamedTuple):
@@ -19,12 +19,12 @@ class Score(NamedTuple):
     shapes: Floats  # by the time law's three parameters and the space law's shape
 
 
-@subroutine
+@inline
 def empty_score(n_target: int, n_events: int, n_scales: int) -> Score:
     return Score(0.0, np.zeros(n_target), np.zeros(n_events), np.zeros(n_scales), np.zeros(4))
 
 
-@subroutine
+@inline
 def all_within(values: Floats, low: float) -> bool:
     """Whether every value is at least `low` and finite."""
     outside = 0
@@ -38,7 +38,7 @@ def log_rate(rate: float) -> float:
     return special.log(rate) if 1e-300 < rate < math.inf else -math.inf
 
 
-@subroutine
+@inline
 def subtract_expected(out: Score, productivity: Floats, exposure: Floats, mass: Floats) -> float:
     """The expected number of triggered targets; its gradient is taken from `out`. No masses means all are 1."""
     expected = first = second = third = 0.0
@@ -60,7 +60,7 @@ def subtract_expected(out: Score, productivity: Floats, exposure: Floats, mass: 
     return expected
 
 
-@subroutine
+@inline
 def finish(out: Score, value: float) -> Score:
     """The score with its value; or -inf with a zero gradient, as a sampler needs, if anything overflowed."""
     finite = math.isfinite(value)

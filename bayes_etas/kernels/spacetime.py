@@ -1,4 +1,4 @@
-"""The exact space-time log-likelihood."""
+"""The exact space-time log-likelihood, with its gradient by each event's own productivity and scale."""
 
 import math
 from typing import NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from .jit import Floats, Integers, kernel
 from .laws import SpaceKernel, TimeKernel
-from .pairs import Points, pair_term
+from .pairs import BLOCK, WEIGHT, Points, evaluate_block, new_block, place_pairs
 from .polygon import Boundary, masses
 from .score import Score, all_within, empty_score, finish, log_rate, subtract_expected
 from .window import exposures, normaliser
@@ -35,8 +35,8 @@ def score(
 
     Threads share the work: the results of parts 0 to `parts` - 1 add up to the whole.
     """
-    t, x, y, n_earlier = data.events
-    n = len(t)
+    t, n_earlier = data.events.t, data.events.n_earlier
+    n, block = len(t), new_block(BLOCK)
     out = empty_score(len(background), n, n)
     usable = all_within(background, 0.0) and all_within(productivity, 0.0) and all_within(scale, 1e-150)
     if not (usable and time.valid() and space.valid()):
@@ -49,19 +49,23 @@ def score(
     by_productivity, by_scale, value = out.productivity, out.scale, 0.0
     for row in range(part, len(background), parts):
         i = data.targets[row]
-        now, here_x, here_y = t[i], x[i], y[i]
         total = first = second = third = shape = 0.0
-        for j in range(n_earlier[i]):
-            z = ((here_x - x[j]) ** 2 + (here_y - y[j]) ** 2) * inverse_scale[j]
-            pair = pair_term(time, space, now - t[j], z, 0.0)
-            density = pair[0] * inverse_scale[j]
-            unit[j], unit_by_scale[j] = density, density * pair[4]
-            term = density * productivity[j]
-            total += term
-            first += term * pair[1]
-            second += term * pair[2]
-            third += term * pair[3]
-            shape += term * pair[5]
+        for start in range(0, n_earlier[i], BLOCK):
+            count = place_pairs(data.events, i, data.events, inverse_scale, start, block)
+            for k in range(count):
+                block[WEIGHT, k] = 0.0
+            evaluate_block(time, space, block, count)
+            for k in range(count):
+                at = np.uint64(start + k)
+                unit[at] = density = block[0, k] * inverse_scale[at]
+                unit_by_scale[at] = density * block[4, k]
+                block[0, k] = density * productivity[at]
+            for k in range(count):
+                total += block[0, k]
+                first += block[0, k] * block[1, k]
+                second += block[0, k] * block[2, k]
+                third += block[0, k] * block[3, k]
+                shape += block[0, k] * block[5, k]
         rate = background[row] + factor * total
         value += log_rate(rate)
         out.background[row] = 1.0 / rate

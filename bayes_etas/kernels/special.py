@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from .jit import inline, subroutine
+from .jit import inline
 
-_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+_SQRT_HALF_BITS, _ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
 
 
 def _economised(series: list[float], low: float, high: float, count: int) -> tuple[float, ...]:
@@ -32,15 +32,16 @@ def _horner(coefficients: tuple[float, ...], x: float) -> float:
 @inline
 def log(x: float) -> float:
     """log(x) to 15 digits, for positive normal x."""
-    bits = np.float64(x).view(np.int64)
-    exponent = (bits - _SQRT_HALF_BITS) >> 52
-    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    # Unsigned, and through 32 bits: AVX2 cannot shift or convert signed 64-bit integers.
+    bits = np.float64(x).view(np.uint64) + np.uint64(_ONE_BITS - _SQRT_HALF_BITS)
+    exponent = np.int32(np.int32(bits >> np.uint64(52)) - np.int32(1023))
+    mantissa = np.uint64((bits & np.uint64(2**52 - 1)) + np.uint64(_SQRT_HALF_BITS)).view(np.float64)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     # Estrin's scheme: the pair loops wait on the length of this chain, not on the number of operations.
     c, y = _ATANH, ratio * ratio
     y2 = y * y
     series = (c[0] + c[1] * y) + y2 * (c[2] + c[3] * y) + (y2 * y2) * ((c[4] + c[5] * y) + c[6] * y2)
-    return np.int32(exponent) * math.log(2.0) + ratio * series
+    return exponent * math.log(2.0) + ratio * series
 
 
 @inline
@@ -52,7 +53,7 @@ def exp(x: float) -> float:
     r4 = r2 * r2
     low, middle = (c[0] + c[1] * r) + r2 * (c[2] + c[3] * r), (c[4] + c[5] * r) + r2 * (c[6] + c[7] * r)
     series = low + r4 * (middle + r4 * ((c[8] + c[9] * r) + c[10] * r2))
-    power = np.int64((np.int64(np.int32(min(max(whole, -1000.0), 1010.0))) + 1023) << 52).view(np.float64)
+    power = np.int64(np.float64(min(whole, 1010.0) + (2.0**52 + 1023.0)).view(np.int64) << 52).view(np.float64)
     return series * power if x > -500.0 else 0.0
 
 
@@ -67,7 +68,7 @@ def exprel(x: float) -> tuple[float, float]:
     return value, slope if near_zero else (grown - value) * inverse
 
 
-@subroutine
+@inline
 def digamma(x: float) -> float:
     """The derivative of log Gamma, for x > 0."""
     total = 0.0

@@ -8,11 +8,10 @@ import numpy as np
 
 from ..checks import require_memory
 from ..errors import FitError
-from ..kernels import anchored, pairs
+from ..kernels import anchored
 from ..kernels.jit import Floats, Integers
 from ..kernels.pairs import N_MOMENTS
 from ..kernels.score import Score
-from ..parallel import for_rows
 from .cubic import fit_cubic
 from .etas import SpaceTimeETAS
 from .likelihood import Gradient, Likelihood
@@ -24,7 +23,7 @@ _LEAST_FAR_SHARE = 1e-7  # below this, the far sum is lost in the rounding of th
 
 
 class AnchoredLikelihood(Likelihood):
-    """Anchoring costs about nine exact gradients; each gradient after that is O(n)."""
+    """Anchoring costs about eight exact gradients; each gradient after that is O(n)."""
 
     model: SpaceTimeETAS
     reach = 1.5  # the strain beyond which the exact sum is used
@@ -61,7 +60,7 @@ class AnchoredLikelihood(Likelihood):
         changed._cubic = None
         for params in points:
             (right, by_right), (ours, by_ours) = exact(params), changed(params)
-            if self._free and self.strain(params) < self.reach and math.isfinite(right - ours):
+            if self._free and self._within_reach(params) and math.isfinite(right - ours):
                 step, stretch = self._free_step(params)
                 steps.append(step)
                 errors.append(right - ours)
@@ -104,10 +103,8 @@ class AnchoredLikelihood(Likelihood):
 
     def _far_moments(self, params: Params) -> tuple[Floats, Floats]:
         """The exact moments of the far parents, by the expansion's coordinates, and the sums over all parents."""
-        n, events, inputs = len(self._all), self.data.events, self.intensity(params).pair_inputs
-        whole = np.empty((n, N_MOMENTS))
-        for_rows(lambda rows: pairs.moments(events, *inputs, rows, whole), n, n * n / 2)
-        near = self._near_moments(params, self.model.scale(params, self.data.dm), self._all)
+        scale = self.model.scale(params, self.data.dm)
+        whole, near = super()._moments(params, scale, self._all), self._near_moments(params, scale, self._all)
         return (whole - near) / self._coordinates(params)[1], whole[:, 0]
 
     def _expand(self) -> None:
@@ -130,35 +127,29 @@ class AnchoredLikelihood(Likelihood):
         self._far[:, 0, 0] = -2000.0
         self._far[kept] = form
 
-    def _moments(self, params: Params, scale: Floats, rows: Integers) -> Floats | None:
-        """The moments of the rows' triggered rates; None out of reach."""
-        if not all(0 < params[name] < 1e100 for name, _, power in self._columns if power != 1):
-            return None
+    def _within_reach(self, params: Params) -> bool:
+        usable = all(0 < params[name] < 1e100 for name, _, power in self._columns if power != 1)
+        return usable and self.strain(params) < self.reach
+
+    def _moments(self, params: Params, scale: Floats, rows: Integers) -> Floats:
+        if not self._within_reach(params):
+            return super()._moments(params, scale, rows)
         values, slopes = self._coordinates(params)
-        step = values - self._origin
-        if not ((np.abs(step) * self._stiffness).max() < self.reach and scale.min() > 0):
-            return None
+        step, sums = values - self._origin, self._near_moments(params, scale, rows)
         step[0] = 1.0
-        sums = self._near_moments(params, scale, rows)
         anchored.add_far(self._far, step, slopes, rows, sums)
         return sums
 
     def triggered_at_events(self, params: Params) -> Floats:
         sums = self._moments(params, self.model.scale(params, self.data.dm), self._all)
-        exact = self.intensity(params)
-        return exact.triggered_at_events if sums is None else exact.pair_factor * sums[:, 0]
+        return self.intensity(params).pair_factor * sums[:, 0]
 
     def _score(self, params: Params, *vectors: Floats) -> tuple[Score, Gradient]:
-        if (sums := self._moments(params, vectors[2], self.data.targets)) is None:
-            return super()._score(params, *vectors)
-        laws = self.model.time.kernel(params), self.model.space.kernel(params)
-        score, pulled = anchored.score(self._space_time, *laws, *vectors, float(params["A"]), sums)  # type: ignore[call-arg,arg-type]
-        by_a, by_alpha, *_, by_log_d, by_gamma, _ = pulled.tolist()
-        gradient = {"A": by_a, "alpha": by_alpha, "D": by_log_d / params["D"], "gamma": by_gamma}
-        if self._cubic is not None:
-            step, stretch = self._free_step(params)
-            squares = self._cubic @ step @ step
-            for (name, _), slope in zip(self._free, (3.0 * squares * stretch).tolist(), strict=True):
-                gradient[name] = gradient.get(name, 0.0) + slope
-            score = score._replace(value=score.value + float(squares @ step))
-        return score, gradient
+        score, gradient = super()._score(params, *vectors)
+        if self._cubic is None or not self._within_reach(params):
+            return score, gradient
+        step, stretch = self._free_step(params)
+        squares = self._cubic @ step @ step
+        for (name, _), slope in zip(self._free, (3.0 * squares * stretch).tolist(), strict=True):
+            gradient[name] = gradient.get(name, 0.0) + slope
+        return score._replace(value=score.value + float(squares @ step)), gradient

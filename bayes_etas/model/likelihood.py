@@ -2,15 +2,15 @@
 
 import copy
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ..catalog.study import Study
-from ..kernels import spacetime, temporal
-from ..kernels.jit import Floats
+from ..kernels import moments, pairs, temporal
+from ..kernels.jit import Floats, Integers
 from ..kernels.score import Score, dot
-from ..parallel import count_parts, in_threads
+from ..parallel import for_rows
 from .declustering import shape_at
 from .etas import ETAS, SpaceTimeETAS, require_model_and_study
 from .intensity import Intensity
@@ -30,16 +30,6 @@ def log_likelihood(model: ETAS, study: Study, params: Params) -> float:
     require_model_and_study(model, study)
     params = model.checked(params)
     return Likelihood(model, study, shape_at(model, study, params))(params)[0]
-
-
-def space_time_score(data: spacetime.SpaceTimeData, *arguments: Any) -> Score:
-    """The kernel's score, with its parts shared between threads."""
-    parts = count_parts(data.events.n_earlier[data.targets].sum())
-    scores = in_threads(lambda part: spacetime.score(data, *arguments, part, parts), parts)  # type: ignore[call-arg]
-    total = next(scores)
-    for score in scores:
-        total = Score(*(a + b for a, b in zip(total, score, strict=True)))  # type: ignore[operator,arg-type]
-    return total
 
 
 class Likelihood:
@@ -88,7 +78,7 @@ class Likelihood:
             inputs = [params["mu"] * density, params["A"] * growth]
             if isinstance(model, SpaceTimeETAS):
                 inputs.append(model.scale(params, dm))
-        score, gradient = self._score(params, *inputs)
+            score, gradient = self._score(params, *inputs)
         if score.value == -math.inf:
             return -math.inf, dict.fromkeys(model.parameters, 0.0), score.background
         by_a, by_alpha = dot(score.productivity, growth, dm)
@@ -106,7 +96,18 @@ class Likelihood:
     def _score(self, params: Params, *vectors: Floats) -> tuple[Score, Gradient]:
         """The score at the background rates, productivities and scales, and any gradient that bypasses them."""
         time = self.model.time.kernel(params)
-        if isinstance(self.model, SpaceTimeETAS):
-            space = self.model.space.kernel(params)
-            return space_time_score(self._space_time, time, space, *vectors), {}
-        return temporal.score(self._temporal, time, *vectors), {}
+        if not isinstance(self.model, SpaceTimeETAS):
+            return temporal.score(self._temporal, time, *vectors), {}
+        if not vectors[2].min() > 1e-150:
+            return Score(-math.inf, *(np.zeros(len(each)) for each in vectors), np.zeros(4)), {}
+        space, sums = self.model.space.kernel(params), self._moments(params, vectors[2], self.data.targets)
+        score, pulled = moments.score(self._space_time, time, space, *vectors, float(params["A"]), sums)  # type: ignore[call-arg,arg-type]
+        by_a, by_alpha, *_, by_log_d, by_gamma, _ = pulled.tolist()
+        return score, {"A": by_a, "alpha": by_alpha, "D": by_log_d / params["D"], "gamma": by_gamma}
+
+    def _moments(self, params: Params, scale: Floats, rows: Integers) -> Floats:
+        """The unnormalised triggered rate at some events, with its derivatives: a row of `pairs.moments` each."""
+        events, inputs = self.data.events, self.intensity(params).pair_inputs
+        sums = np.empty((len(scale), pairs.N_MOMENTS))
+        for_rows(lambda part: pairs.moments(events, *inputs, rows[part], sums), len(rows), events.n_earlier[rows].sum())
+        return sums[rows]

@@ -7,7 +7,7 @@ from bayes_etas.inference.coordinates import Coordinates
 from bayes_etas.kernels import polygon
 from tests.inference.calibration import LEVEL, MODELS, calibrate
 
-SIZES = [12, pytest.param(200, marks=pytest.mark.slow)]
+SIZES = [25, pytest.param(200, marks=pytest.mark.slow)]
 
 
 @pytest.mark.parametrize("replicates", SIZES)

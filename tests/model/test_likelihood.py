@@ -63,6 +63,7 @@ def test_gradient_matches_central_differences(model, p):
 
 @each_model
 @pytest.mark.parametrize("value", [-1.0, 0.0, 1e-320, 1e308, -1e308, math.inf, math.nan])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_wild_values_never_give_nan_or_an_exception(model, value):
     likelihood = likelihood_of(model, STUDY)
     for name in model.free:
