@@ -210,7 +210,7 @@ def _score_in_threads(data: spacetime.SpaceTimeData, *arguments: Any) -> Score:
     scores = in_threads(lambda part: spacetime.score(data, *arguments, part, parts), parts)  # type: ignore[call-arg]
     total = next(scores)
     for score in scores:
-        total = Score(*(a + b for a, b in zip(total, score, strict=True)))  # type: ignore[operator,arg-type]
+        total = Score(*(a + b for a, b in zip(total, score, strict=True)))  # type: ignore[operator]
     return total
 
 

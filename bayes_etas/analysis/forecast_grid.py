@@ -38,11 +38,11 @@ class Grid:
             raise SimulationError(
                 f"cell={cell:g} gives {count:,.0f} cells, and the limit is {_MOST_CELLS:,}. Raise it."
             )
-        centres = (
+        x, y = (
             np.round(cell * (np.arange(math.floor(low / cell + 1e-9), math.ceil(high / cell - 1e-9)) + 0.5), 12)
             for low, high in ((west, east), (south, north))
         )
-        return cls(region, cell, *centres)
+        return cls(region, cell, x.astype(float), y.astype(float))
 
     @property
     def size(self) -> int:

@@ -86,7 +86,7 @@ class Bootstrap(Result):
         return {int(k): self.study.to_catalog(*events.to_numpy().T[1:]) for k, events in groups}
 
     @cached_property
-    def idata(self) -> Any:  # type: ignore[override]
+    def idata(self) -> Any:
         """The replicates' estimates as one chain. They are not a posterior."""
         draws = {name: column.to_numpy()[None] for name, column in self.estimates.items()}
         kind = f"bootstrap replicates ({self.scheme}), not a posterior"

@@ -59,7 +59,7 @@ class Density:
         if mixture is not None:
             centre = climb(density.at, centre, tolerance=1e-3).u
         covariance = covariance_from(hessian(density.at, centre, density.at(centre)[1]), flattest=0.1)
-        return replace(density, centre=centre, spread=np.linalg.cholesky(covariance))
+        return replace(density, centre=centre, spread=np.linalg.cholesky(covariance).astype(float))
 
     @property
     def n_parameters(self) -> int:

@@ -185,8 +185,9 @@ def conclude_flp(rounds: Rounds, doubts: list[str]) -> FLP:
         rule = {"flp": "FLP", "silverman": "Silverman's rule"}.get(str(rounds.settings.bandwidth), "given")
         rule = "Silverman's rule" if rule == "FLP" and len(history) == 1 else rule
         note = f"Bandwidths ({rule}): {widths[0]:.4g} and {widths[1]:.4g} {study.unit}, in round {len(history)}."
+    fields["converged"] = fields["converged"] and not rounds.faults()
     return FLP(
-        **fields | {"converged": fields["converged"] and not rounds.faults()},
+        **fields,
         notes=(note,),
         bandwidth=widths,
         stderr_history=pd.DataFrame(rounds.stderrs, history.index, list(fields["model"].free)),

@@ -93,7 +93,7 @@ class MLE(Result):
         return table.join(self.intervals().set_axis(["2.5%", "97.5%"], axis=1))
 
     @cached_property
-    def idata(self) -> Any:  # type: ignore[override]
+    def idata(self) -> Any:
         """Draws from the asymptotic normal law on the unconstrained scale. They are not a posterior."""
         coordinates, rng, shape = Coordinates(self.model, self.study), np.random.default_rng(0), (4, 1000)
         u, free = coordinates.locate(self.params), list(self.model.free)

@@ -67,7 +67,7 @@ def _build(model: ETAS, study: Study, shape: Shape | None, start: Params) -> Any
         values: dict[str, Any] = model.checked({name: model.parameters[name].typical for name in model.free})
         for name, prior in model.priors_for(study).items():
             values[name] = _variable(name, prior, model.parameters[name].lower, start.get(name))
-        shared = {name: values[name] for name in model.time.names} | {
+        shared: dict[str, Any] = {name: values[name] for name in model.time.names} | {
             "time": model.time,
             "productivity": values["A"] * pt.exp(values["alpha"] * dm),
             "background_integral": values["mu"] * study.duration,

@@ -26,7 +26,9 @@ def screen(model: ETAS, study: Study, has_prior: bool) -> list[str]:
         raise FitError(f"{n} target events cannot determine {len(model.free)} parameters. {_WIDEN}.")
     if n < _FEW_TARGETS and len(model.free) > 1:
         doubts.append(f"With only {n} target events, the data say little about the parameters. {_WIDEN}.")
-    blind = [name for name in ("alpha", "gamma") if name in model.free and np.ptp(study.magnitude) < TOLERANCE]
+    blind: list[str] = [
+        name for name in ("alpha", "gamma") if name in model.free and np.ptp(study.magnitude) < TOLERANCE
+    ]
     first_bin = study.lowest_magnitude + study.delta_m / 2 + TOLERANCE
     blind += ["beta"] * bool("beta" not in model.fixed and study.magnitude[study.is_target].max() < first_bin)
     if blind:

@@ -78,7 +78,7 @@ class Search:
         return not isinstance(known, AnchoredLikelihood) or known.strain(self.coordinates.params(u)) <= _TRUSTED_STRAIN
 
     def climb(self, tolerance: float = 1e-9) -> float:
-        """Climb, anchoring anew on the way if need be, and return how far that went in the coordinate that moved most."""
+        """Climb, anchoring anew if need be, and return how far that went in the coordinate that moved most."""
         before = self.summit
         for _ in range(_MOST_ANCHORS):
             objective, (u, _, covariance, _) = self.coordinates.objective(self.likelihood), self.summit

@@ -98,7 +98,7 @@ def omori_mixture(line: Timeline, c: float, p: float, taper: tuple[float, float,
 
 
 @inline
-def sweep(line: Timeline, law: Mixture, amounts: Floats, probes: Floats, backward: bool) -> tuple[Floats, Floats]:
+def sweep(line: Timeline, law: Mixture, amounts: Floats, probes: Floats, backward: np.bool_) -> tuple[Floats, Floats]:
     """At each event, the sum of amount * law(lag) over the strictly earlier (or later) events.
 
     Also returns, for each rate, the same sums with a weight of 1, added up with `probes` as coefficients.

@@ -41,7 +41,9 @@ def pair_term(time: TimeKernel, space: SpaceKernel, lag: float, z: float, log_we
 
 
 @inline
-def source_term(sources: Sources, j: int, t: float, x: float, y: float, time: TimeKernel, space: SpaceKernel) -> float:
+def source_term(
+    sources: Sources, j: int | np.uint64, t: float, x: float, y: float, time: TimeKernel, space: SpaceKernel
+) -> float:
     z = ((x - sources.x[j]) ** 2 + (y - sources.y[j]) ** 2) * sources.inverse_scale[j]
     return pair_term(time, space, t - sources.t[j], z, sources.log_weight[j])
 

@@ -13,7 +13,7 @@ _SQRT_HALF_BITS, _ONE_BITS = 0x3FE6A09E667F3BCD, 0x3FF0000000000000
 def _economised(series: list[float], low: float, high: float, count: int) -> tuple[float, ...]:
     """The `count` coefficients of the polynomial that best stands for a longer series between two limits."""
     short = Polynomial(series).convert(domain=[low, high], kind=Chebyshev).truncate(count)
-    return tuple(short.convert(domain=[-1, 1], kind=Polynomial).coef.tolist())
+    return tuple(short.convert(domain=[-1, 1], kind=Polynomial).coef.astype(float).tolist())
 
 
 _ATANH = (2.0, *_economised([2.0 / k for k in range(3, 29, 2)], 0.0, 0.0295, 6))

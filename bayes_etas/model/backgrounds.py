@@ -147,7 +147,7 @@ class MixtureBackground(Background):
         used = sizes > 0
         # A cluster's own spread is too narrow for neighbours to blend; a lone event borrows the mean spread.
         variances = (squares + squares.sum() / len(places))[used] / sizes[used] / 2
-        gaussians = Gaussians(*centres[used].T, np.maximum(1.25 * np.sqrt(variances), cell))
+        gaussians = Gaussians(centres[used, 0], centres[used, 1], np.maximum(1.25 * np.sqrt(variances), cell))
         shares = np.append(sizes[used], 0) + self.concentration
         return SmoothShape.on(study, gaussians, shares[:-1]).with_shares(shares / shares.sum())
 

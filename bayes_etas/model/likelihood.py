@@ -99,7 +99,8 @@ class Likelihood:
         if not isinstance(self.model, SpaceTimeETAS):
             return temporal.score(self._temporal, time, *vectors), {}
         if not vectors[2].min() > 1e-150:
-            return Score(-math.inf, *(np.zeros(len(each)) for each in vectors), np.zeros(4)), {}
+            nothing = np.zeros(len(vectors[2]))
+            return Score(-math.inf, np.zeros(len(vectors[0])), nothing, nothing, np.zeros(4)), {}
         space, sums = self.model.space.kernel(params), self._moments(params, vectors[2], self.data.targets)
         score, pulled = moments.score(self._space_time, time, space, *vectors, float(params["A"]), sums)  # type: ignore[call-arg,arg-type]
         by_a, by_alpha, *_, by_log_d, by_gamma, _ = pulled.tolist()

@@ -91,7 +91,7 @@ class TriggeringStep:
         for name, (part, names) in parts.items():
             coordinates = Coordinates(model, self.likelihood.study, priors, [k for k in model.free if k in names])
             rows = density.spread[[whole.names.index(k) for k in coordinates.names]]
-            self.blocks.append(Block(name, part, coordinates, np.linalg.cholesky(rows @ rows.T)))
+            self.blocks.append(Block(name, part, coordinates, np.linalg.cholesky(rows @ rows.T).astype(float)))
 
     def __call__(self, state: State, rng: np.random.Generator, tuning: bool) -> dict[str, bool]:
         """Update each block once, and say which proposals were accepted."""
