@@ -1,9 +1,6 @@
 """The report as a whole: its verdict, its template and its file."""
 
 import datetime
-import os
-import shutil
-import uuid
 import warnings
 from pathlib import Path
 from typing import Any
@@ -21,6 +18,7 @@ from ..checks import seed_of, whole_number
 from ..errors import ETASError, ETASWarning, FitError
 from ..inference.results import Result
 from ..plot.fits import Fits, named
+from ..saving.paths import replacing, writable
 from . import findings, inputs, outlook
 from .blocks import Text, when
 from .equations import typeset
@@ -45,7 +43,7 @@ def write_report(
     random_seed: Any,
 ) -> Path:
     fits, seed, draws = named(fits), seed_of(random_seed), whole_number("draws", draws, 1, FitError)
-    target, study = _writable(path), next(iter(fits.values())).study
+    target, study = writable(path), next(iter(fits.values())).study
     if test is not None:
         require_test(test)
         _require_scorable(fits, test)
@@ -77,7 +75,8 @@ def write_report(
         version=__version__,
         today=datetime.datetime.now(datetime.UTC).date().isoformat(),
     )
-    _write_whole(target, page)
+    with replacing(target) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
     return target
 
 
@@ -86,33 +85,6 @@ def _template() -> jinja2.Template:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, **options)
     return environment.get_template("page.html", globals={"typeset": typeset})
-
-
-def _writable(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise ETASError(
-            f'The second argument is the file to write, such as "report.html"; got a {type(path).__name__}.'
-        )
-    target = Path(path).expanduser()
-    if target.exists() and not target.is_file():
-        raise ETASError(f'{target} is a folder or a device. Name a file, such as "report.html".')
-    if not target.parent.is_dir():
-        raise ETASError(f"There is no folder {target.parent} to write the report in. Make it first.")
-    return target
-
-
-def _write_whole(target: Path, page: str) -> None:
-    target = target.resolve()  # so that a link is written through, not replaced
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        partial.write_text(page, encoding="utf-8", errors="replace")
-        if target.exists():
-            shutil.copymode(target, partial)
-        partial.replace(target)
-    except OSError as cause:
-        raise ETASError(f"Could not write {target}: {cause.strerror}. Choose another place.") from cause
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _require_scorable(fits: dict[str, Result], test: Study) -> None:

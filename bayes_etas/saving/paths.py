@@ -12,7 +12,7 @@ from ..errors import ETASError
 
 def as_path(path: object, error: type[ETASError] = ETASError) -> Path:
     if not isinstance(path, str | os.PathLike):
-        raise error(f'Expected the path of a file, such as "fit.nc"; got a {type(path).__name__}.')
+        raise error(f"Expected the path of a file, as text or a Path; got a {type(path).__name__}.")
     if "\0" in str(path):
         raise error(f"{path!r} holds a null character. Name another file.")
     return Path(os.path.expanduser(path))

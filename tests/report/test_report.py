@@ -147,7 +147,7 @@ def test_an_existing_report_survives_a_failure(tmp_path, monkeypatch):
     "call, message",
     [
         (lambda path: be.report(train(), path), "Expected the result"),
-        (lambda path: be.report(temporal(), temporal()), "the file to write"),
+        (lambda path: be.report(temporal(), temporal()), "path of a file"),
         (lambda path: be.report(temporal(), path.parent), "is a folder"),
         (lambda path: be.report(temporal(), path / "deeper.html"), "no folder"),
         (lambda path: be.report(temporal(), path, test=train().catalog), "must be a study"),
