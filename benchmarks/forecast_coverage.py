@@ -4,6 +4,7 @@ Each catalog is continued many times at the true parameters, which gives the cov
 closely than one continuation would. Standard errors come from the spread between catalogs.
 """
 
+import contextlib
 import dataclasses
 import math
 import warnings
@@ -16,6 +17,7 @@ from benchmarks.coverage import SHORT_CHAIN
 from benchmarks.timing import row
 
 N_CATALOGS, FITTED_DAYS, FORECAST_DAYS, LEVELS = 60, 60.0, (7.0, 60.0), (0.5, 0.8, 0.95)
+MOST_EVENTS = 500
 TRUTH = {"mu": 0.6, "A": 0.3, "alpha": 1.2, "c": 0.01, "p": 1.15, "beta": 2.3}
 SPREADS = {"mu": 0.4, "A": 0.4, "alpha": 0.2, "c": 1.0, "p": 0.1, "beta": 0.1}
 USUAL = be.TemporalETAS(max_magnitude=8.0)
@@ -28,11 +30,18 @@ def ranks(counts: np.ndarray, outcomes: np.ndarray, rng: np.random.Generator) ->
     return (below + rng.random(len(outcomes)) * (up_to - below + 1)) / (len(counts) + 1)
 
 
+def short_catalog(model: be.TemporalETAS, from_prior: bool, rng: np.random.Generator) -> tuple[dict, be.Catalog]:
+    """Runaways are drawn again, truth and all. Choosing by the data alone leaves a posterior's coverage exact."""
+    while True:
+        truth = {k: TRUTH[k] * math.exp(SPREADS[k] * rng.standard_normal() * from_prior) for k in TRUTH}
+        with contextlib.suppress(be.SimulationError):
+            return truth, be.simulate(model, truth, days=FITTED_DAYS, m0=3.0, max_events=MOST_EVENTS, random_seed=rng)
+
+
 def replicate(from_prior: bool, seed: int) -> list[dict]:
     """Simulate and fit a catalog, and find the share of its true futures in each forecast's central intervals."""
     rng, model = np.random.default_rng([seed, from_prior]), NARROW if from_prior else USUAL
-    truth = {k: TRUTH[k] * math.exp(SPREADS[k] * rng.standard_normal() * from_prior) for k in TRUTH}
-    catalog = be.simulate(model, truth, days=FITTED_DAYS, m0=3.0, random_seed=rng)
+    truth, catalog = short_catalog(model, from_prior, rng)
     options = {"random_seed": rng, "cores": 1, "progressbar": False}
     # Doubtful fits are kept: they are part of what each method gives on a short catalog.
     with warnings.catch_warnings(action="ignore", category=be.ETASWarning):
