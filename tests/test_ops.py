@@ -94,7 +94,7 @@ def test_to_pymc_has_the_models_density(model):
         params = dict(zip(model.free, map(float, values), strict=True))
         gaps.append(
             value
-            - plain.log_likelihood(model, STUDY, params)
+            - plain.log_likelihood(model, STUDY, params | model.fixed)
             - sum(priors[k].log_density(v)[0] for k, v in params.items())
         )
     assert np.ptp(gaps) < 1e-6 * max(abs(value), 1)
