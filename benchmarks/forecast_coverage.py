@@ -76,6 +76,11 @@ def run() -> list[dict]:
             measured = ", ".join(f"{shares[level]:.1%} +- {100 * error[level]:.1f}" for level in LEVELS)
             target = ", ".join(f"{level:.0%}" for level in LEVELS) + " within 3 standard errors" * exact
             rows.append(
-                row(job, measured, target, bool(((shares - LEVELS).abs() < 3 * error).all()) if exact else None)
+                row(
+                    job,
+                    measured,
+                    target,
+                    bool(((shares - np.array(LEVELS)).abs() < 3 * error).all()) if exact else None,
+                )
             )
     return rows

@@ -252,7 +252,7 @@ def test_bad_questions(forecast, in_time):
 @pytest.mark.slow
 def test_a_posterior_has_nominal_coverage_and_a_point_estimate_has_not():
     table, stderr, _ = forecast_coverage.coverage(True, forecast_coverage.N_CATALOGS)
-    errors = (table - forecast_coverage.LEVELS) / stderr
+    errors = (table - np.array(forecast_coverage.LEVELS)) / stderr
     assert errors.xs("posterior", level="method").abs().max(axis=None) < 3
     assert errors.loc[60, "MLE"].min() < -3
 
