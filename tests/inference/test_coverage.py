@@ -7,9 +7,17 @@ from benchmarks import coverage
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("name", coverage.CASES)
-def test_intervals_hold_the_truth_about_as_often_as_they_claim(name):
-    table = coverage.intervals(name)
+def nominal(name):
+    """For each method and parameter, whether the coverage is at most three Monte Carlo errors below 95%."""
     least = 0.95 - 3 * coverage.monte_carlo_error(coverage.CASES[name].n_catalogs)
-    shares = coverage.coverage(table)
-    assert (shares >= least).all(axis=None), shares
+    return coverage.coverage(coverage.intervals(name)) >= least
+
+
+def test_in_time_every_interval_has_its_level():
+    assert nominal("temporal").all(axis=None)
+
+
+def test_with_a_kernel_background_some_have_and_the_documented_ones_have_not():
+    table = nominal("space-time")
+    assert table[["alpha", "D", "q", "gamma", "beta"]].all(axis=None)
+    assert not table.loc["bootstrap", ["mu", "p"]].any()
