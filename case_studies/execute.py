@@ -13,22 +13,25 @@ WORKING_FOLDER = HERE.parent / "build" / "case_studies"
 _WARNING_SOURCE = re.compile(r"^\S+\.py:\d+: (\w+Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
 
 
-def _is_progress(output: dict) -> bool:
-    shown = output.get("data", {})
-    return "application/vnd.jupyter.widget-view+json" in shown or shown.get("text/plain", "text").strip() == ""
+def _is_passing(output: dict) -> bool:
+    """A finished progress bar, or the notice of compiling."""
+    return output.get("data", {}).get("text/html") == "" or output.get("text", "").startswith("bayes_etas is compiling")
+
+
+def tidy(notebook: nbformat.NotebookNode) -> None:
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if not _is_passing(output)]
+            for output in cell.outputs:
+                if "text" in output:
+                    output.text = _WARNING_SOURCE.sub(r"\1", output.text)
 
 
 def execute(path: Path) -> None:
     notebook = nbformat.read(path, 4)
     WORKING_FOLDER.mkdir(parents=True, exist_ok=True)
-    options = {"record_timing": False, "store_widget_state": False, "coalesce_streams": True}
-    NotebookClient(notebook, resources={"metadata": {"path": WORKING_FOLDER}}, **options).execute()
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if not _is_progress(output)]
-            for output in cell.outputs:
-                if "text" in output:
-                    output.text = _WARNING_SOURCE.sub(r"\1", output.text)
+    NotebookClient(notebook, resources={"metadata": {"path": WORKING_FOLDER}}, record_timing=False).execute()
+    tidy(notebook)
     nbformat.write(notebook, path)
 
 
