@@ -27,6 +27,7 @@ def test_it_runs_with_few_draws(path, tmp_path, monkeypatch):
         catalog_of(dataset)  # skips rather than download
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(be, "sample", partial(be.sample, chains=1, tune=40))
+    monkeypatch.setattr(be, "report", partial(be.report, draws=2))
     names = {"__name__": "__main__"}
     try:
         for number, cell in enumerate(code_cells(path), 1):

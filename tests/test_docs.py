@@ -2,11 +2,13 @@
 
 import re
 import socket
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
+import bayes_etas as be
 from docs import make_reference
 
 ROOT = Path(__file__).parents[1]
@@ -21,8 +23,17 @@ def no_network(*_, **__):
     raise AssertionError("Code in the manual must not need the network.")
 
 
+SHORT_CHAINS = pytest.param(
+    {"draws": 100, "tune": 50, "chains": 2},
+    marks=pytest.mark.filterwarnings("ignore::bayes_etas.errors.FitWarning"),
+    id="short",
+)
+
+
+@pytest.mark.parametrize("settings", [SHORT_CHAINS, pytest.param({}, marks=pytest.mark.slow, id="as written")])
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name)
-def test_code_runs_top_to_bottom(page, tmp_path, monkeypatch):
+def test_code_runs_top_to_bottom(page, settings, tmp_path, monkeypatch):
+    monkeypatch.setattr(be, "sample", partial(be.sample, **settings))
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("BAYES_ETAS_DATA", raising=False)
     monkeypatch.setattr(socket, "getaddrinfo", no_network)

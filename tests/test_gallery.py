@@ -45,10 +45,10 @@ def errors_from_truth(posterior, truth):
 @pytest.mark.parametrize(
     ("module", "wrong"),
     [
-        (ross_temporal, {"alpha": 0.5}),
-        (pooled_regions, {"mu": [0.3, 0.3, 0.3]}),
+        pytest.param(ross_temporal, {"alpha": 0.5}, marks=pytest.mark.slow),
+        pytest.param(pooled_regions, {"mu": [0.3, 0.3, 0.3]}, marks=pytest.mark.slow),
         (swarm, {"size": 0.0}),
-        (depth_covariate, {"by_depth": 0.0}),
+        pytest.param(depth_covariate, {"by_depth": 0.0}, marks=pytest.mark.slow),
     ],
     ids=["ross", "pooled", "swarm", "depth"],
 )
@@ -57,6 +57,16 @@ def test_the_simulated_truth_is_recovered(module, wrong):
     assert errors_from_truth(posterior, module.TRUTH).max() < 3.5 < errors_from_truth(posterior, wrong).max()
 
 
+@pytest.mark.parametrize(
+    ("module", "wrong"), [(pooled_regions, {"mu": [0.3, 0.3, 0.3]}), (depth_covariate, {"by_depth": 0.0})]
+)
+def test_the_likelihood_prefers_the_simulated_truth(module, wrong):
+    model = module.build(module.example())
+    function = pytensor.function([model[name] for name in module.TRUTH], sum(model.potentials), mode="FAST_COMPILE")
+    assert function(**module.TRUTH) > function(**module.TRUTH | wrong) + 5
+
+
+@pytest.mark.slow
 def test_space_time_samples_near_the_maximum_of_the_likelihood():
     posterior, mle = (
         space_time.main(draws=200, chains=1).posterior,

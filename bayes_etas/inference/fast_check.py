@@ -2,64 +2,83 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from ..kernels.jit import Floats
 from ..model.anchored import AnchoredLikelihood
+from ..model.likelihood import Gradient
+from ..model.parameters import Params
 from .density import Density
 from .results import SHARES
 
 TOLERATED_ERROR, _SAFE_ERROR = 0.05, 0.02
 _MOST_PARENTS = 128
 _AFFORDABLE_PAIRS, _COSTLY_PAIRS = 2e7, 1e9  # to sample on the exact sum; to evaluate it many times
-_POINTS_FOR_CORRECTION = 20
+_POINTS_FOR_CORRECTION = 18
 _COST_OF_A_PARENT = 2.0  # in pairs of the exact sum
 
 Draws = Mapping[str, np.ndarray]
 
 
-def _rows(fast: AnchoredLikelihood, draws: Draws) -> list[dict[str, float]]:
-    columns = [draws[name].ravel().tolist() for name in fast.model.free]
-    return [fast.anchor | dict(zip(fast.model.free, values, strict=True)) for values in zip(*columns, strict=True)]
+class _Probe:
+    """The exact likelihood at the draws likeliest to show an error, and at `spread` evenly spaced ones."""
+
+    def __init__(self, density: Density, fast: AnchoredLikelihood, draws: Draws, spread: int) -> None:
+        flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
+        free, self.exact = fast.model.free, fast.exact()
+        self.rows = [
+            fast.anchor | dict(zip(free, row, strict=True))
+            for row in zip(*(flat[k].tolist() for k in free), strict=True)
+        ]
+        strains = self.strains(fast)
+        within = np.flatnonzero(strains < fast.reach)  # the others are summed exactly
+        chosen = {*within[np.argsort(strains[within])[-4:]], *np.linspace(0, len(strains) - 1, spread, dtype=int)}
+        if fast.data.n_pairs <= _COSTLY_PAIRS and len(within):
+            expanded = set(free) - {"mu", "A"}
+            chosen |= {within[end(flat[name][within])] for name in expanded for end in (np.argmin, np.argmax)}
+        self.chosen, mixture = sorted(chosen), density.mixture
+        self._points = [
+            (self.rows[row], fast.density if mixture is None else mixture.components @ flat[SHARES][row])
+            for row in self.chosen
+        ]
+        self._right = np.array([self.exact.evaluate(*point)[0] for point in self._points])
+
+    def strains(self, fast: AnchoredLikelihood) -> Floats:
+        return np.array([fast.strain(params) for params in self.rows])
+
+    def errors(self, fast: AnchoredLikelihood) -> Floats:
+        return np.abs([fast.evaluate(*point)[0] for point in self._points] - self._right)
+
+    @cached_property
+    def _others(self) -> list[tuple[Params, float, Gradient]]:
+        rows = [params for row, params in enumerate(self.rows) if row not in self.chosen]
+        return [(params, *self.exact(params)) for params in rows[:: max(len(rows) // _POINTS_FOR_CORRECTION, 1)]]
+
+    def made_safe(self, fast: AnchoredLikelihood) -> tuple[float, AnchoredLikelihood]:
+        """Correct it if need be, and limit its reach to where the error is small; first, a gradient's cost then."""
+        if not (errors := self.errors(fast)).max() <= _SAFE_ERROR:
+            corrected = fast.corrected(self._others)
+            fast = min(fast, corrected, key=lambda each: self.errors(each).max())
+            errors = self.errors(fast)
+        strains, unsafe = self.strains(fast), errors > _SAFE_ERROR
+        # The error grows about as the cube of the strain.
+        limits = strains[self.chosen] * np.cbrt(_SAFE_ERROR / np.maximum(errors, 1e-9))
+        reach = min(limits[unsafe].min() if unsafe.any() else max(limits.min(), 1.01 * strains.max()), fast.reach)
+        cost = _least_cost(fast, fast.n_parents) + np.mean(strains >= reach) * fast.data.n_pairs
+        return float(cost), fast.within(float(reach))
 
 
-def _probe(density: Density, fast: AnchoredLikelihood, draws: Draws) -> tuple[Floats, Floats, Floats]:
-    """Every draw's strain; then the strains and errors of those likeliest to show one, and of a spread of others."""
-    flat = {name: values.reshape(-1, *values.shape[2:]) for name, values in draws.items()}
-    free, rows = fast.model.free, _rows(fast, draws)
-    strains = np.array([fast.strain(params) for params in rows])
-    within = np.flatnonzero(strains < fast.reach)  # the others are summed exactly
-    each = 4 if fast.data.n_pairs > _COSTLY_PAIRS else 12
-    chosen = {*within[np.argsort(strains[within])[-each:]], *np.linspace(0, len(rows) - 1, each, dtype=int)}
-    if each > 4 and len(within):
-        chosen |= {within[extreme(flat[name][within])] for name in free for extreme in (np.argmin, np.argmax)}
-    errors, exact = [], fast.exact()
-    for row in sorted(chosen):
-        u = fast.density if density.mixture is None else density.mixture.components @ flat[SHARES][row]
-        errors.append(abs(fast.evaluate(rows[row], u)[0] - exact.evaluate(rows[row], u)[0]))
-    return strains, strains[sorted(chosen)], np.array(errors)
+def _least_cost(fast: AnchoredLikelihood, n_parents: int) -> float:
+    return _COST_OF_A_PARENT * n_parents * fast.study.n_target
 
 
 def largest_error(density: Density, draws: Draws) -> float | None:
     """The largest error found in the log-likelihood at the draws; None for the exact likelihood."""
-    fast = density.likelihood
-    return float(_probe(density, fast, draws)[2].max()) if isinstance(fast, AnchoredLikelihood) else None
-
-
-def _limited(density: Density, fast: AnchoredLikelihood, draws: Draws) -> tuple[float, Density]:
-    """Correct it if need be, and limit its reach to where the error is small; first, a gradient's mean cost then."""
-    strains, probed, errors = _probe(density, fast, draws)
-    if not errors.max() <= _SAFE_ERROR:
-        rows = _rows(fast, draws)
-        fast = fast.corrected(rows[1 :: max(len(rows) // _POINTS_FOR_CORRECTION, 1)])
-        strains, probed, errors = _probe(density, fast, draws)
-    # The error grows about as the cube of the strain.
-    limits = probed * np.cbrt(_SAFE_ERROR / np.maximum(errors, 1e-9))
-    unsafe = errors > _SAFE_ERROR
-    reach = min(limits[unsafe].min() if unsafe.any() else max(limits.min(), probed.max()), fast.reach)
-    cost = _COST_OF_A_PARENT * fast.n_parents * fast.study.n_target + np.mean(strains >= reach) * fast.data.n_pairs
-    return float(cost), replace(density, likelihood=fast.within(float(reach)))
+    if not isinstance(fast := density.likelihood, AnchoredLikelihood):
+        return None
+    return float(_Probe(density, fast, draws, 4 if fast.data.n_pairs > _COSTLY_PAIRS else 8).errors(fast).max())
 
 
 def fit_for_sampling(density: Density) -> Density:
@@ -69,12 +88,12 @@ def fit_for_sampling(density: Density) -> Density:
         return density
     z = np.random.default_rng(0).standard_normal((500, len(density.centre)))
     draws = {name: values[None] for name, values in density.values(density.centre + 1.2 * z @ density.spread.T).items()}
-    options = [_limited(density, fast, draws)]
+    probe = _Probe(density, fast, draws, 1)
+    options = [probe.made_safe(fast), (fast.data.n_pairs, probe.exact)]
     for n_parents in (_MOST_PARENTS // 2, _MOST_PARENTS):
-        if _COST_OF_A_PARENT * n_parents * fast.study.n_target < min(options[-1][0], fast.data.n_pairs):
-            options.append(_limited(density, AnchoredLikelihood(fast.exact(), fast.anchor, n_parents), draws))
-    options.append((fast.data.n_pairs, replace(density, likelihood=fast.exact())))
-    return min(options, key=lambda option: option[0])[1]
+        if _least_cost(fast, n_parents) < min(cost for cost, _ in options):
+            options.append(probe.made_safe(AnchoredLikelihood(probe.exact, fast.anchor, n_parents)))
+    return replace(density, likelihood=min(options, key=lambda option: option[0])[1])
 
 
 def mended(density: Density, draws: Draws) -> Density | None:
@@ -84,7 +103,7 @@ def mended(density: Density, draws: Draws) -> Density | None:
     if fast.n_parents < _MOST_PARENTS and fast.data.n_pairs > 3 * _MOST_PARENTS * fast.study.n_target:
         anchor = fast.anchor | {name: float(np.median(draws[name])) for name in fast.model.free}
         finer = AnchoredLikelihood(fast.exact(), anchor, _MOST_PARENTS)
-        if fast.data.n_pairs > _COSTLY_PAIRS:
-            return replace(density, likelihood=finer)
-        return _limited(density, finer, draws)[1]
+        if fast.data.n_pairs <= _COSTLY_PAIRS:
+            finer = _Probe(density, finer, draws, 1).made_safe(finer)[1]
+        return replace(density, likelihood=finer)
     return replace(density, likelihood=fast.exact()) if fast.data.n_pairs < _AFFORDABLE_PAIRS else None

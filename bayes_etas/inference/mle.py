@@ -193,9 +193,15 @@ def conclude(search: Search, doubts: list[str]) -> dict[str, Any]:
 
 
 def _walled(search: Search) -> np.ndarray:
-    """The coordinates in which an unfinished climb has run into the end of what can be computed, as p does."""
-    objective, (u, *_, reached) = search.coordinates.objective(search.likelihood), search.summit
-    return np.array([not reached and objective(u + step)[0] == -math.inf for step in 0.1 * np.eye(len(u))], dtype=bool)
+    """The coordinates in which the climb has run into the end of what can be computed, as p does."""
+    coordinates, law, (u, *_, reached) = search.coordinates, search.likelihood.model.time, search.summit
+
+    def is_beyond(point: Floats) -> bool:
+        if not law.kernel(coordinates.params(point)).valid():
+            return True
+        return not reached and coordinates.evaluate(search.likelihood, point)[0] == -math.inf
+
+    return np.array([is_beyond(u + step) for step in 0.1 * np.eye(len(u))], dtype=bool)
 
 
 def _faults(search: Search, flat: tuple[str, ...], params: Params) -> list[str]:

@@ -214,7 +214,7 @@ def _notes(model: ETAS, study: Study, approx: bool) -> tuple[str, ...]:
     if isinstance(model, SpaceTimeETAS) and isinstance(model.background, KernelBackground):
         notes.append(
             "The background's shape is held at its declustering estimate, so the intervals leave out its "
-            "uncertainty; be.MixtureBackground() includes it."
+            "uncertainty, and those of mu and p can be too narrow; be.MixtureBackground() includes it."
         )
     if approx:
         notes.append("The period was treated as having no end (approx=True), which biases A down and p up.")

@@ -54,12 +54,12 @@ class AnchoredLikelihood(Likelihood):
         limited.reach = reach
         return limited
 
-    def corrected(self, points: Sequence[Params]) -> "AnchoredLikelihood":
-        """A copy with the third-order error of the total, as seen at some points, taken out."""
-        changed, exact, steps, errors, slopes = copy.copy(self), self.exact(), [], [], []
+    def corrected(self, exact_values: Sequence[tuple[Params, float, Gradient]]) -> "AnchoredLikelihood":
+        """A copy with the third-order error of the total, as seen at some exact values and gradients, taken out."""
+        changed, steps, errors, slopes = copy.copy(self), [], [], []
         changed._cubic = None
-        for params in points:
-            (right, by_right), (ours, by_ours) = exact(params), changed(params)
+        for params, right, by_right in exact_values:
+            ours, by_ours = changed(params)
             if self._free and self._within_reach(params) and math.isfinite(right - ours):
                 step, stretch = self._free_step(params)
                 steps.append(step)

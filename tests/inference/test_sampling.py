@@ -153,7 +153,7 @@ def badly_anchored(monkeypatch):
         return sampling.replace(density, likelihood=AnchoredLikelihood(density.likelihood.exact(), anchor, 1))
 
     monkeypatch.setattr(fast_check, "fit_for_sampling", spoil)
-    return lambda: be.sample(plain.uniform(), SMALL, likelihood="fast", **QUICK)
+    return lambda: be.sample(plain.uniform(), SMALL, "gibbs", likelihood="fast", **QUICK)
 
 
 @short_chains

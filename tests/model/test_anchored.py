@@ -62,7 +62,7 @@ def test_the_cubic_correction_cuts_the_error_at_other_points_and_has_the_right_g
     exact = Likelihood(model, study, first_shape(model, study))
     points = [anchor | {name: anchor[name] * np.exp(rng.normal(0, 0.03)) for name in model.free} for _ in range(40)]
     rough = AnchoredLikelihood(exact, anchor, 2)
-    fine = rough.corrected(points[:20])
+    fine = rough.corrected([(at, *exact(at)) for at in points[:20]])
     before, after = (np.mean([abs(each(at)[0] - exact(at)[0]) for at in points[20:]]) for each in (rough, fine))
     assert after < before / 3
     expected = plain.central_differences(lambda params: fine(params)[0], points[-1])
