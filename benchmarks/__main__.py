@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-SPEED = ["kernels", "posteriors", "estimators", "simulation", "reading", "startup", "scale", "peers"]
+SPEED = ["peers", "kernels", "posteriors", "estimators", "simulation", "reading", "startup", "scale"]
 
 if __name__ == "__main__":
     print("| Job | Measured | Target | Met |\n|---|---|---|---|")

@@ -1,6 +1,5 @@
 """CPU seconds of the R packages on the jobs that the other benchmarks compare with."""
 
-import functools
 import json
 import shutil
 import subprocess
@@ -17,13 +16,12 @@ RECORDED_SECONDS = {
 RESULTS = Path(__file__).parents[1] / "build" / "benchmarks"
 
 
-@functools.cache
-def measured_seconds(job: str) -> float | None:
+def measured_seconds(job: str, run_if_new: bool = True) -> float | None:
     """Run the job in R, or return None without R. A run takes minutes, so it is kept under build/."""
     kept = RESULTS / f"{job}.json"
     if kept.exists():
         return json.loads(kept.read_text())
-    if shutil.which("Rscript") is None:
+    if not run_if_new or shutil.which("Rscript") is None:
         return None
     script = Path(__file__).with_suffix(".R")
     done = subprocess.run(["Rscript", script, job], capture_output=True, text=True, check=False)
@@ -41,7 +39,7 @@ def against_r(job: str, seconds: float, fits: int = 1) -> tuple[float, str]:
     """How many times faster `seconds` is than R's recorded time for `fits` runs, and that in words."""
     ratio = fits * RECORDED_SECONDS[job] / seconds
     words = f"{seconds:.3g} s, {ratio:,.0f}x R's recorded time"
-    if (here := measured_seconds(job)) is not None:
+    if (here := measured_seconds(job, run_if_new=False)) is not None:
         words += f", {fits * here / seconds:,.0f}x R run here"
     return ratio, words
 

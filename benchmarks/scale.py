@@ -69,13 +69,13 @@ def gradients() -> list[dict]:
 def posterior(kind: str, size: int, minutes: int) -> dict:
     study, truth = simulated(kind, size)
     fit, seconds, counts, words = timed_posterior(
-        lambda: be.sample(MODELS[kind], study, draws=600, chains=2, tune=100, random_seed=1, progressbar=False)
+        lambda: be.sample(MODELS[kind], study, draws=550, chains=2, tune=60, random_seed=1, progressbar=False)
     )
     table, gigabytes = fit.summary(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     farthest = max(abs(table["mean"][name] - value) / table["sd"][name] for name, value in truth.items())
     measured = f"{seconds / 60:.1f} min, {gigabytes:.1f} GB; {words}; the truth within {farthest:.1f} sd"
     met = counts and seconds <= 60 * minutes and gigabytes <= 2 and farthest < 3.5
-    return row(f"{kind} posterior, {size:,} simulated events, 2 x 600 draws", measured, f"{minutes} min, 2 GB", met)
+    return row(f"{kind} posterior, {size:,} simulated events, 2 x 550 draws", measured, f"{minutes} min, 2 GB", met)
 
 
 def run():

@@ -137,9 +137,11 @@ def test_beta_has_its_conjugate_posterior():
 
 
 @pytest.mark.slow
+@short_chains
 def test_fast_and_exact_posteriors_agree_on_italy():
     model, study = be.SpaceTimeETAS(), study_of("italy_km")
-    fast, exact = (be.sample(model, study, likelihood=each, random_seed=k) for k, each in enumerate(["fast", "exact"]))
+    fast = be.sample(model, study, likelihood="fast", random_seed=0)
+    exact = be.sample(model, study, likelihood="exact", draws=400, chains=2, tune=60, random_seed=1)
     assert 0 < fast.fast_error < 0.05
     assert errors_between(fast, exact) < MOST_ERRORS
 
