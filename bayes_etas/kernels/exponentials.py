@@ -12,10 +12,12 @@ import numpy as np
 
 from . import special
 from .jit import Floats, inline, kernel
+from .prefetch import PER_CACHE_LINE, prefetch
 
 _SLOW_NODES = (1 - np.cos(np.pi * (np.arange(9) + 0.5) / 9)) / 2
 _SLOW_LAGRANGE = np.ascontiguousarray(np.linalg.inv(np.vander(_SLOW_NODES, increasing=True)).T)
 _N_SLOW = len(_SLOW_NODES)
+_ROWS_AHEAD = 6
 _VECTOR = 16  # rate counts are a multiple of this, so that loops over them have no scalar remainder
 
 # What the table covers to a relative error of 1e-10. Beyond it, decays are computed as they are needed.
@@ -101,7 +103,7 @@ def omori_mixture(line: Timeline, c: float, p: float, taper: tuple[float, float,
 def sweep(line: Timeline, law: Mixture, amounts: Floats, probes: Floats, backward: np.bool_) -> tuple[Floats, Floats]:
     """At each event, the sum of amount * law(lag) over the strictly earlier (or later) events.
 
-    Also returns, for each rate, the same sums with a weight of 1, added up with `probes` as coefficients.
+    Going backward it also returns, for each rate, the same sums with a weight of 1, added up with `probes` as coefficients.
     """
     n, weights, rates, decay = len(amounts), law.weights[0], law.rates, line.decay
     sums, state, probed = np.empty(n), np.zeros(len(rates)), np.zeros(len(rates))
@@ -114,13 +116,19 @@ def sweep(line: Timeline, law: Mixture, amounts: Floats, probes: Floats, backwar
             total = 0.0
             if law.tabulated:
                 tapering = special.exp(-gap * law.taper[0]) if law.taper[0] else 1.0
+                # The processor does not foresee a table read upwards, row by row.
+                ahead = (row - _ROWS_AHEAD if backward else row + _ROWS_AHEAD) * decay.shape[1]
+                for k in range(0, len(rates), PER_CACHE_LINE):
+                    prefetch(decay, ahead + k)
                 for k in range(len(rates)):
-                    probed[k] += probe * state[k]
+                    if backward:
+                        probed[k] += probe * state[k]
                     state[k] = (state[k] + waiting) * (decay[row, k] * tapering)
                     total += weights[k] * state[k]
             else:
                 for k in range(len(rates)):
-                    probed[k] += probe * state[k]
+                    if backward:
+                        probed[k] += probe * state[k]
                     state[k] = (state[k] + waiting) * special.exp(-gap * (rates[k] + law.taper[0]))
                     total += weights[k] * state[k]
             waiting = probe = 0.0
