@@ -103,7 +103,7 @@ def omori_mixture(line: Timeline, c: float, p: float, taper: tuple[float, float,
 def sweep(line: Timeline, law: Mixture, amounts: Floats, probes: Floats, backward: np.bool_) -> tuple[Floats, Floats]:
     """At each event, the sum of amount * law(lag) over the strictly earlier (or later) events.
 
-    Going backward it also returns, for each rate, the same sums with a weight of 1, added up with `probes` as coefficients.
+    Backward, it also gives for each rate the same sums with a weight of 1, added up with `probes` as coefficients.
     """
     n, weights, rates, decay = len(amounts), law.weights[0], law.rates, line.decay
     sums, state, probed = np.empty(n), np.zeros(len(rates)), np.zeros(len(rates))
