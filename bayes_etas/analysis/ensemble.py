@@ -11,7 +11,7 @@ from ..checks import probability, require_memory, whole_number
 from ..errors import FitError
 from ..inference.results import Result, require_result
 from ..kernels.jit import Floats, Integers
-from ..model.anchored import AnchoredLikelihood
+from ..model.anchored import TRUSTED_STRAIN, AnchoredLikelihood
 from ..model.etas import SpaceTimeETAS
 from ..model.intensity import Intensity
 from ..model.likelihood import Likelihood
@@ -22,7 +22,6 @@ _BUDGET = 1e9
 _LEAST_DRAWS, _MOST_DRAWS = 20, 200
 WORK_AN_EVENT = 400  # of the sums in time, and of the masses in the region
 _PASSES_TO_ANCHOR = 14
-_MOST_STRAIN = 0.6  # a draw further from the anchor is summed exactly
 
 _anchored: "weakref.WeakKeyDictionary[Result, AnchoredLikelihood]" = weakref.WeakKeyDictionary()
 
@@ -66,7 +65,7 @@ class Ensemble:
         anchor = spatial and self.fit.params["A"] and pairs > max(_BUDGET, _PASSES_TO_ANCHOR * every_pair)
         fast = self._anchor() if anchor else None
         for each in self:
-            if fast is not None and fast.strain(each.params) < _MOST_STRAIN:
+            if fast is not None and fast.strain(each.params) < TRUSTED_STRAIN:
                 yield each, fast.triggered_at_events(each.params)[rows]
             elif spatial and targets_only:
                 yield each, each.triggered_at(study.t[rows], study.x[rows], study.y[rows])

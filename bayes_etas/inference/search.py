@@ -9,7 +9,7 @@ from ..catalog.study import Study
 from ..checks import one_of
 from ..errors import CatalogWarning, FitError
 from ..kernels.jit import Floats
-from ..model.anchored import AnchoredLikelihood
+from ..model.anchored import TRUSTED_STRAIN, AnchoredLikelihood
 from ..model.backgrounds import KernelBackground
 from ..model.declustering import first_shape, settle
 from ..model.etas import ETAS, SpaceTimeETAS
@@ -24,7 +24,7 @@ from .starts import starting_point
 PAIRS_FOR_FAST_SEARCH = 10_000_000
 _PILOT_TARGETS = 3000
 _REFINEMENTS_A_ROUND = 8
-_TRUSTED_STRAIN, _MOST_ANCHORS = 0.6, 20
+_MOST_ANCHORS = 20
 
 
 def wants_fast(likelihood: str, model: ETAS, study: Study, least_pairs: float = PAIRS_FOR_FAST_SEARCH) -> bool:
@@ -75,7 +75,7 @@ class Search:
     def _trusted(self, u: Floats) -> bool:
         """Far from its anchor, the fast likelihood has false summits."""
         known = self.likelihood
-        return not isinstance(known, AnchoredLikelihood) or known.strain(self.coordinates.params(u)) <= _TRUSTED_STRAIN
+        return not isinstance(known, AnchoredLikelihood) or known.strain(self.coordinates.params(u)) <= TRUSTED_STRAIN
 
     def climb(self, tolerance: float = 1e-9) -> float:
         """Climb, anchoring anew if need be, and return how far that went in the coordinate that moved most."""
@@ -83,7 +83,7 @@ class Search:
         for _ in range(_MOST_ANCHORS):
             objective, (u, _, covariance, _) = self.coordinates.objective(self.likelihood), self.summit
             self.summit = climb(objective, u, covariance, tolerance, trusted=self._trusted)
-            if self._trusted(self.summit.u) or not self.anchor_within(_TRUSTED_STRAIN):
+            if self._trusted(self.summit.u) or not self.anchor_within(TRUSTED_STRAIN):
                 break
         # A coordinate that the data hardly hold can drift for ever, so it counts in standard errors.
         spread = np.sqrt(np.maximum(np.diag(self.summit.covariance), 1.0))

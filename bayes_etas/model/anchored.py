@@ -18,6 +18,7 @@ from .likelihood import Gradient, Likelihood
 from .parameters import Params
 
 USUAL_PARENTS = 32
+TRUSTED_STRAIN = 0.6  # within this, the expansion may be used without a check against the exact sum
 _STEP = 1e-4
 _LEAST_FAR_SHARE = 1e-7  # below this, the far sum is lost in the rounding of the whole
 
