@@ -58,7 +58,7 @@ def temporal_loglik(
     data, shapes = prepared(study).temporal, _shapes(params, time)
     rate, integral = _background(study, background, background_integral, study.duration)
     inputs = (rate, _per_event(study, "productivity", productivity), shapes)
-    return TemporalLogLikelihood(time)(*inputs, *data[:3], *data.line[:3])[0] - integral
+    return TemporalLogLikelihood(time)(*inputs, *data[:3], *data.line)[0] - integral
 
 
 def space_time_loglik(
@@ -177,8 +177,8 @@ class TemporalLogLikelihood(_LogLikelihood):
         time = self._time_kernel(jit)
 
         def evaluate(background: Floats, productivity: Floats, shapes: Floats, *study: Any) -> tuple:
-            t, targets, intervals, gaps, span, least_gap = study
-            line = Timeline(gaps.copy(), span.item(), least_gap.item(), np.empty((0, 0)))
+            t, targets, intervals, gaps, span, least_gap, decay, rows, remainders = study
+            line = Timeline(gaps.copy(), span.item(), least_gap.item(), decay.copy(), rows.copy(), remainders.copy())
             data = temporal.TemporalData(t.copy(), targets.copy(), intervals.copy(), line)
             out = temporal.score(data, time(shapes), background.copy(), productivity.copy())
             return np.asarray(out.value), out.background, out.productivity, out.shapes

@@ -1,8 +1,9 @@
 """The Omori law as a sum of exponentials, which makes sums over all earlier events O(n).
 
 (1 + t/c)^-p is the integral of (s c)^p exp(-s (t + c)) / Gamma(p) over log s. The trapezoid rule gives rates
-s that do not depend on c or p, so their decay between successive events can be tabulated once. The infinitely
-many rates too slow to matter one by one are interpolated on a few fixed ones.
+s that do not depend on c or p, so their decay between successive events can be tabulated once. The gaps are
+rounded for that, and a short series makes up the rest, so the table stays in the processor's cache whatever the
+number of events. The infinitely many rates too slow to matter one by one are interpolated on a few fixed ones.
 """
 
 import math
@@ -11,18 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from . import special
-from .jit import Floats, inline, kernel
+from .jit import Floats, Integers, inline, kernel
 from .prefetch import PER_CACHE_LINE, prefetch
 
 _SLOW_NODES = (1 - np.cos(np.pi * (np.arange(9) + 0.5) / 9)) / 2
 _SLOW_LAGRANGE = np.ascontiguousarray(np.linalg.inv(np.vander(_SLOW_NODES, increasing=True)).T)
 _N_SLOW = len(_SLOW_NODES)
-_ROWS_AHEAD = 6
+_EVENTS_AHEAD = 3
 _VECTOR = 16  # rate counts are a multiple of this, so that loops over them have no scalar remainder
 
 # What the table covers to a relative error of 1e-10. Beyond it, decays are computed as they are needed.
 _TABLE_STEP, _TABLE_MAX_P, _TABLE_MIN_C, _TABLE_REACH = 1 / 3, 2.0, 1e-5, 1.25
-MAX_TABLE_BYTES = 2**28
+_ROWS_AN_E_FOLD = 96  # the series' relative error is about (2 * this)^-5
 
 
 class Timeline(NamedTuple):
@@ -31,7 +32,9 @@ class Timeline(NamedTuple):
     gaps: Floats  # time since the previous event
     span: float
     least_gap: float
-    decay: Floats  # exp(-gap * rate), an event a row; no rows if it is not tabulated
+    decay: Floats  # exp(-gap * rate), a rounded gap a row
+    rows: Integers  # each gap's row
+    remainders: Floats  # each gap less its row's
 
 
 class Mixture(NamedTuple):
@@ -43,14 +46,14 @@ class Mixture(NamedTuple):
     tabulated: bool
 
 
-def timeline(t: Floats, tabulate: bool = True) -> Timeline:
+def timeline(t: Floats) -> Timeline:
     gaps = np.diff(t, prepend=t[:1])
     positive = gaps[gaps > 0]
     span, least_gap = (float(t[-1] - t[0]), float(positive.min())) if len(positive) else (1.0, 1.0)
     rates = _rates(_TABLE_REACH * span, _TABLE_MIN_C + least_gap, _TABLE_MAX_P, _TABLE_STEP)
-    if not tabulate or 8 * len(t) * len(rates) > MAX_TABLE_BYTES:
-        return Timeline(gaps, span, least_gap, np.empty((0, 0)))
-    return Timeline(gaps, span, least_gap, _decay_table(gaps, rates))
+    levels, rows = np.unique(np.rint(_ROWS_AN_E_FOLD * np.log(np.maximum(gaps, least_gap))), return_inverse=True)
+    rounded = np.exp(levels / _ROWS_AN_E_FOLD)
+    return Timeline(gaps, span, least_gap, _decay_table(rounded, rates), rows.astype(np.int64), gaps - rounded[rows])
 
 
 @kernel
@@ -110,20 +113,26 @@ def sweep(line: Timeline, law: Mixture, amounts: Floats, probes: Floats, backwar
     total = waiting = probe = 0.0
     for step in range(n):
         i = n - 1 - step if backward else step
-        row = min(i + 1, n - 1) if backward else i
-        gap = line.gaps[row]
+        later = min(i + 1, n - 1) if backward else i
+        gap = line.gaps[later]
         if gap > 0.0:  # events at one instant wait, since they do not trigger each other
             total = 0.0
             if law.tabulated:
-                tapering = special.exp(-gap * law.taper[0]) if law.taper[0] else 1.0
-                # The processor does not foresee a table read upwards, row by row.
-                ahead = (row - _ROWS_AHEAD if backward else row + _ROWS_AHEAD) * decay.shape[1]
+                ahead = max(later - _EVENTS_AHEAD, 0) if backward else min(later + _EVENTS_AHEAD, n - 1)
                 for k in range(0, len(rates), PER_CACHE_LINE):
-                    prefetch(decay, ahead + k)
+                    prefetch(decay, line.rows[ahead] * decay.shape[1] + k)
+                row, less = np.uint64(line.rows[later]), -line.remainders[later]
+                # The taper times the series of exp(-remainder * rate).
+                c0 = special.exp(-gap * law.taper[0]) if law.taper[0] else 1.0
+                c1 = c0 * less
+                c2 = c1 * less / 2
+                c3 = c2 * less / 3
+                c4 = c3 * less / 4
                 for k in range(len(rates)):
                     if backward:
                         probed[k] += probe * state[k]
-                    state[k] = (state[k] + waiting) * (decay[row, k] * tapering)
+                    rest = c0 + rates[k] * (c1 + rates[k] * (c2 + rates[k] * (c3 + rates[k] * c4)))
+                    state[k] = (state[k] + waiting) * (decay[row, k] * rest)
                     total += weights[k] * state[k]
             else:
                 for k in range(len(rates)):

@@ -6,6 +6,8 @@ from . import special
 from .jit import Floats, kernel
 from .laws import TimeKernel
 
+_BLOCK = 4096  # events that are integrated together, in the processor's cache
+
 
 @kernel
 def normaliser(law: TimeKernel) -> tuple[float, float, float, float]:
@@ -45,11 +47,12 @@ def exposures(law: TimeKernel, t: Floats, intervals: Floats) -> Floats:
             edge, sign = intervals[interval, side], 2.0 * side - 1.0
             while earlier < len(t) and t[earlier] < edge:
                 earlier += 1
-            lags = np.empty(earlier)
-            for j in range(earlier):
-                lags[j] = edge - t[j]
-            part = cumulative(law, lags)
-            for row in range(4):
-                for j in range(earlier):
-                    out[row, j] += sign * part[row, j]
+            for first in range(0, earlier, _BLOCK):
+                lags = np.empty(min(earlier - first, _BLOCK))
+                for j in range(len(lags)):
+                    lags[j] = edge - t[np.uint64(first + j)]
+                part = cumulative(law, lags)
+                for row in range(4):
+                    for j in range(len(lags)):
+                        out[row, np.uint64(first + j)] += sign * part[row, j]
     return out
