@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ..catalog.gaps import scored_total
 from ..catalog.study import Study
 from ..checks import require_memory, whole_number
 from ..errors import FitError
@@ -33,8 +34,7 @@ def time_coordinate(study: Study, dim: str, days: Floats) -> tuple[str, Any, dic
 
 def scored_days(study: Study, t: Floats) -> Floats:
     """The number of days scored up to each time."""
-    edges = study.intervals.ravel()
-    return np.interp(t, edges, np.cumsum(np.diff(edges, prepend=edges[0]) * (np.arange(len(edges)) % 2)))
+    return scored_total(study.intervals.ravel(), t)
 
 
 class TimeBins:

@@ -12,8 +12,9 @@ from ..errors import FitError, FitWarning, warn
 from ..inference.bootstrap import Bootstrap
 from ..inference.mle import MLE
 from ..inference.posterior import Posterior
-from ..inference.results import Result, require_result
+from ..inference.results import Result, branching_ratios, is_spatial, require_result
 from ..model.backgrounds import UniformBackground
+from ..model.declustering import adapts
 from ..model.etas import SpaceTimeETAS, TemporalETAS
 from ..model.intensity import background_probability
 from .ensemble import Ensemble
@@ -80,7 +81,7 @@ def compare(
             excess = np.subtract(values, other, out=np.zeros(len(values)), where=values != other)
             rows[name] |= {label: excess.mean(), f"{label}_stderr": block_stderr(test, excess)}
     scored = pd.DataFrame(list(rows.values()), table.index).join(table)
-    if len({_is_spatial(fit) for fit in fits.values()}) > 1:
+    if len({is_spatial(fit) for fit in fits.values()}) > 1:
         # These would be in other units from row to row.
         scored[["total", "spatial", "loglik", "aic"]] = math.nan
     ranked = _ranked(scored, -scored[by])
@@ -99,7 +100,7 @@ def compare_parameters(fits: Mapping[str, Result], *, level: float = 0.95) -> pd
     """
     fits, columns = _of_same_events(fits), {}
     units: dict[str, str] = {}
-    _require_same_map({name: fit for name, fit in fits.items() if _is_spatial(fit)})
+    _require_same_map({name: fit for name, fit in fits.items() if is_spatial(fit)})
     for name, fit in fits.items():
         shown = [each for each in fit.params if each in fit.estimated or each in fit.model.fixed]
         estimates = {each: fit.params[each] for each in shown} | {"branching_ratio": branching_estimate(fit)}
@@ -129,14 +130,7 @@ def compare_background(fits: Mapping[str, Result], *, draws: int | None = None) 
 
 def branching_estimate(fit: Result) -> float:
     """A posterior's median, like its other estimates. The ratio at the parameters' medians can be far from it."""
-    if not isinstance(fit, Posterior):
-        return fit.branching_ratio
-    draws = fit.parameter_draws()
-    return float(np.median(fit.model.branching_ratio({name: draws[name].to_numpy() for name in draws}, fit.study)))
-
-
-def _is_spatial(fit: Result) -> bool:
-    return isinstance(fit.model, SpaceTimeETAS)
+    return float(np.median(branching_ratios(fit))) if isinstance(fit, Posterior) else fit.branching_ratio
 
 
 def _of_same_events(fits: Mapping[str, Result]) -> dict[str, Result]:
@@ -165,7 +159,7 @@ def _same_targets(one: Study, other: Study) -> bool:
 
 
 def _require_same_units(fits: dict[str, Result]) -> None:
-    temporal = [name for name, fit in fits.items() if not _is_spatial(fit)]
+    temporal = [name for name, fit in fits.items() if not is_spatial(fit)]
     if not temporal:
         _require_same_map(fits)
     elif len(temporal) < len(fits):
@@ -195,7 +189,7 @@ def _in_sample(fit: Result) -> dict[str, float | str]:
         notes.append("no AIC: not a maximum of the likelihood")
     else:
         loglik, aic = maximum.loglik, maximum.aic
-        if isinstance(fit.model, SpaceTimeETAS) and fit.model.background.adapts:
+        if adapts(fit.model):
             notes.append("AIC does not count the background's shape")
     return {"loglik": loglik, "n_parameters": len(fit.model.free), "aic": aic, "note": "; ".join(notes)}
 
@@ -225,6 +219,6 @@ def _ranked(table: pd.DataFrame, loss: pd.Series) -> pd.DataFrame:
 
 def _poisson(fit: Result, test: Study, by: str) -> Result:
     model = TemporalETAS.poisson()
-    if _is_spatial(fit) and by != "temporal":
+    if is_spatial(fit) and by != "temporal":
         model = SpaceTimeETAS(background=UniformBackground(), fixed={"A": 0.0})  # type: ignore[assignment]
     return Given.of(model, test, {"mu": fit.study.n_target / fit.study.duration})

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..catalog.events import Catalog
+from ..catalog.readers.headers import Roles
 from ..checks import require_memory, seed_of, whole_number
 from ..errors import FitError
 from ..inference.results import Result, require_result
@@ -34,7 +35,7 @@ def decluster(fit: Result, *, draws: int | None = None, level: float = 0.95) -> 
     - `is_target`: whether the event was scored.
     - `p_background`, with `p_background_low` and `p_background_high` if the fit has draws.
     - `likeliest_parent`: the row of the earlier event likeliest to have triggered it, -1 if none can have;
-      `p_parent`, the probability that it did; and `likeliest_parent_id` if the catalog has an `id`.
+      `p_parent`, the probability that it did; and `likeliest_parent_id` if the catalog has ids.
     - `family` and `generation`: the row of the event's first ancestor and the number of steps from it, in the
       forest that joins each event with `p_background` below 0.5 to its likeliest parent.
 
@@ -46,9 +47,10 @@ def decluster(fit: Result, *, draws: int | None = None, level: float = 0.95) -> 
     columns: dict[str, Any] = {"is_target": fit.study.is_target, **bands.of({"p_background": p_background})}
     parent = parents[:, 0]
     columns |= {"likeliest_parent": parent, "p_parent": p_parents[:, 0]}
-    if "id" in events:
-        columns["likeliest_parent_id"] = events["id"].convert_dtypes().reindex(parent).array
-    columns["family"], columns["generation"] = _families(np.where(columns["p_background"] < 0.5, parent, -1))
+    named = Roles([str(name) for name in events], {"event_id": "id"} if "id" in events else None)
+    for position in named.candidates("event_id")[:1]:
+        columns["likeliest_parent_id"] = events.iloc[:, position].convert_dtypes().reindex(parent).array
+    columns["family"], columns["generation"] = families(np.where(columns["p_background"] < 0.5, parent, -1))
     table = events.rename(columns={name: f"{name}_catalog" for name in columns}).assign(**columns)
     table.attrs = bands.attrs
     return table
@@ -116,7 +118,7 @@ def _terms(intensity: Intensity, parents: Integers) -> Floats:
     return intensity.productivity[parents] * intensity.model.time.density(lags, intensity.params)
 
 
-def _families(parent: Integers) -> tuple[Integers, Integers]:
+def families(parent: Integers) -> tuple[Integers, Integers]:
     family, generation = np.arange(len(parent)), np.zeros(len(parent), int)
     for event in np.flatnonzero(parent >= 0):  # parents come first
         family[event], generation[event] = family[parent[event]], generation[parent[event]] + 1

@@ -11,8 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..compat import groups_of
+from ..inference.flp import FLP
 from ..inference.posterior import LEAST_ESS, MOST_R_HAT, Posterior, sampling_doubts
-from ..inference.results import Result, require_result
+from ..inference.results import Result, branching_ratios, require_result
+from ..model.backgrounds import KernelBackground
+from ..model.shapes import SmoothShape
 from .ensemble import Bands, Ensemble
 from .residuals import transformed_times
 
@@ -21,6 +24,7 @@ _BAD_DIVERGENT_SHARE = 0.01
 _DOUBTFUL_PVALUE, _BAD_PVALUE = 0.01, 0.001
 _BAD_DISTANCE = 0.03
 _DOUBTFUL_SUPERCRITICAL, _BAD_SUPERCRITICAL = 0.05, 0.5
+_SWARM_ALPHA = 1.0  # below it, a large event triggers little more than a small one
 # A posterior this wide, measured in its prior's quantiles and against the prior's own width, has learnt little.
 _PRIOR_WIDTH_KEPT = 0.75
 _PRIOR_TAIL = 0.002
@@ -83,13 +87,14 @@ def diagnose(fit: Result, *, draws: int | None = None) -> Diagnosis:
 
     Every fit is checked for the "estimator"'s own doubts, a supercritical "branching ratio", and "residuals" and
     "rate changes" in transformed time. A posterior is also checked by "R-hat", "ESS" and, from NUTS,
-    "divergences", and for "prior dominance" and "prior conflict". `draws` is as in `residuals`.
+    "divergences", and for "prior dominance" and "prior conflict". "bandwidth" appears if a kernel background is
+    too smooth for the catalog. `draws` is as in `residuals`.
     """
     require_result(fit)
     findings = [_estimator(fit)]
     if isinstance(fit, Posterior):
         findings += [*_chains(fit), *_divergences(fit), *_priors(fit)]
-    findings += [*_branching(fit), *_residuals(fit, draws)]
+    findings += [*_bandwidth(fit), *_branching(fit), *_residuals(fit, draws)]
     table = pd.DataFrame(findings).set_index("check")
     table.loc[table["status"] == "ok", "advice"] = ""
     return Diagnosis(table)
@@ -161,8 +166,7 @@ def _priors(fit: Result) -> Iterator[Finding]:
 def _branching(fit: Result) -> Iterator[Finding]:
     if not fit.params["A"]:
         return
-    model, draws = fit.model, fit.parameter_draws()
-    ratios = np.asarray(model.branching_ratio({name: draws[name].to_numpy() for name in draws}, fit.study))
+    model, ratios = fit.model, branching_ratios(fit)
     value, share = float(np.median(ratios)), float(np.mean(ratios >= 1))
     within = "all time" if model.time.horizon == math.inf else f"{model.time.horizon:g} days"
     cap = model.magnitudes(fit.study).cap
@@ -170,11 +174,31 @@ def _branching(fit: Result) -> Iterator[Finding]:
     if doubtful := share > _DOUBTFUL_SUPERCRITICAL:
         extent = f" in {share:.0%} of the draws" * fit.has_draws
         finding += f" The fit is supercritical{extent}: its sequences can grow without end."
-    advice = (
-        "It can describe the data, but long simulations and forecasts may explode. Check that m0 is above "
-        'completeness, and try exclude="after_large", be.TaperedOmori() or a lower max_magnitude=.'
+    advice = "It can describe the data, but long simulations and forecasts may explode. " + (
+        f"With alpha only {fit.params['alpha']:.2g}, the likely cause is a swarm or a network that improved: a rising "
+        "background passes for triggering. Fit a steadier period with start= and end=, or model the background in PyMC."
+        if fit.params["alpha"] < _SWARM_ALPHA
+        else 'Check that m0 is above completeness, and try exclude="after_large", be.TaperedOmori() or a lower '
+        "max_magnitude=."
     )
     yield Finding("branching ratio", _grade(doubtful, share > _BAD_SUPERCRITICAL), value, finding, advice)
+
+
+def _bandwidth(fit: Result) -> Iterator[Finding]:
+    """The default least bandwidth suits a region, and blurs a volcano or a reservoir into one patch."""
+    kernel, shape, study = getattr(fit.model, "background", None), fit.background, fit.study
+    if not (isinstance(kernel, KernelBackground) and isinstance(shape, SmoothShape) and kernel.bandwidths is None):
+        return
+    places = np.array([study.x, study.y])[:, study.is_target]
+    radius = float(np.quantile(np.hypot(*(places - np.median(places, axis=1, keepdims=True))), 0.75))
+    if (least := float(shape.gaussians.bandwidth.min())) > radius and not isinstance(fit, FLP):
+        finding = (
+            f"The background's least bandwidth is {least:.3g} {study.unit}, and three quarters of the targets lie "
+            f"within {radius:.3g} {study.unit} of their centre, so its map is one blur."
+        )
+        yield Finding(
+            "bandwidth", "caution", least, finding, f"Try be.KernelBackground(min_bandwidth={radius / 5:.2g})."
+        )
 
 
 def _residuals(fit: Result, draws: int | None) -> Iterator[Finding]:
@@ -199,6 +223,6 @@ def _residuals(fit: Result, draws: int | None) -> Iterator[Finding]:
         gross = name == "ks" and distance > _BAD_DISTANCE
         status = _grade(pvalue < _DOUBTFUL_PVALUE, pvalue < _BAD_PVALUE and gross)
         finding = words.format("agree with" if status == "ok" else "depart from")
-        yield Finding(
-            check, status, pvalue, f"{finding} (Kolmogorov-Smirnov distance {distance:.3f}, p = {pvalue:.2g}).", advice
-        )
+        limit = f"; the check fails below {_DOUBTFUL_PVALUE}" * (_DOUBTFUL_PVALUE <= pvalue < 0.05)
+        finding += f" (Kolmogorov-Smirnov distance {distance:.3f}, p = {pvalue:.2g}{limit})."
+        yield Finding(check, status, pvalue, finding, advice)

@@ -9,7 +9,7 @@ import numpy as np
 from ..catalog.study import Study
 from ..checks import probability, require_memory, whole_number
 from ..errors import FitError
-from ..inference.results import Result, require_result
+from ..inference.results import Result, each_intensity, require_result
 from ..kernels.jit import Floats, Integers
 from ..model.anchored import TRUSTED_STRAIN, AnchoredLikelihood
 from ..model.etas import SpaceTimeETAS
@@ -48,9 +48,7 @@ class Ensemble:
         self.count = len(self._draws)
 
     def __iter__(self) -> Iterator[Intensity]:
-        # One at a time, because each caches arrays as long as the catalog.
-        for row, params in self._draws.to_dict("index").items():
-            yield Intensity(self.fit.model, self.study, params, self.fit.background_of(row))
+        return each_intensity(self.fit, self.study, self._draws)
 
     def reserve(self, values_a_draw: float, job: str, remedy: str = "Pass a smaller draws=.") -> None:
         # Stacking the draws and taking quantiles each make a copy.

@@ -15,7 +15,7 @@ from ..catalog.study import Study
 from ..catalog.values import finite_number
 from ..checks import positive, require_memory, seed_of, whole_number
 from ..errors import SimulationError, warn
-from ..inference.results import Result, require_result
+from ..inference.results import Result, require_result, supercritical_doubt
 from ..kernels.cascade import MAGNITUDE, Groups, T, X, Y
 from ..kernels.jit import Floats, Integers
 from ..model.backgrounds import UniformBackground
@@ -119,7 +119,7 @@ def forecast(
         complete_until=complete_until,
         random_seed=seed,
         source=f"{Result._headline(fit)}: {carried}.",
-        doubts=(*fit.doubts, *doubts),
+        doubts=(*fit.doubts, *supercritical_doubt(fit), *doubts),
     )
 
 

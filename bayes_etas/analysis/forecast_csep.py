@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..catalog.clock import instants_of, moment, times_after
+from ..catalog.longitudes import wrap_longitude
 from ..catalog.study import Study
-from ..catalog.values import finite_number, wrap_longitude
+from ..catalog.values import finite_number
 from ..errors import SimulationError, warn
 from ..kernels.jit import Floats, Integers
+from ..paths import drafting
 
 if TYPE_CHECKING:
     from .forecast_result import Forecast
@@ -26,7 +28,7 @@ def write_csep(
         warn(f"{forecast.n_capped:,} catalogs stopped at max_events, and pyCSEP's format cannot mark them.")
     times = instants_of(times_after(start, forecast.elapsed[rows]))
     offsets = np.searchsorted(rows, forecast.offsets)
-    with open(path, "w", encoding="ascii", newline="") as file:
+    with drafting(path) as draft, open(draft, "w", encoding="ascii", newline="") as file:
         file.write(_HEADER)
         for number in range(forecast.n_catalogs):
             part = slice(offsets[number], offsets[number + 1])

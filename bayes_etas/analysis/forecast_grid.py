@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 import xarray as xr
 
+from ..catalog.longitudes import wrap_longitude
 from ..catalog.region import Region
-from ..catalog.values import wrap_longitude
 from ..checks import positive
 from ..errors import SimulationError
 from ..kernels.jit import Floats, Integers
@@ -18,7 +18,7 @@ _USUAL_CELLS, _MOST_CELLS = 50, 4_000_000
 
 
 @dataclass(frozen=True)
-class Grid:
+class ForecastGrid:
     """Cells with their edges at multiples of `cell`."""
 
     region: Region
@@ -27,7 +27,7 @@ class Grid:
     north: Floats
 
     @classmethod
-    def over(cls, region: Region, cell: float | None) -> "Grid":
+    def over(cls, region: Region, cell: float | None) -> "ForecastGrid":
         west, south, east, north = region.bounds
         if cell is None:
             wanted = max(east - west, north - south) / _USUAL_CELLS

@@ -19,10 +19,10 @@ from ..catalog.values import Mask, finite_number, read_only
 from ..checks import one_of, positive, probability, whole_number
 from ..errors import SimulationError, warn
 from ..kernels.jit import Floats, Integers
-from ..model.etas import TemporalETAS
-from ..simulation.given import as_catalog, ends_early, events_in
+from ..simulation.given import as_catalog
 from .forecast_csep import write_csep
-from .forecast_grid import Grid
+from .forecast_grid import ForecastGrid
+from .forecast_outcome import events_counted, stops_short
 
 _USUAL_DAYS, _USUAL_MAGNITUDES = (1.0, 7.0, 30.0, 365.0), (3.0, 4.0, 5.0, 6.0, 7.0)
 
@@ -105,12 +105,9 @@ class Forecast:
         source = self.study.catalog if catalog is None else as_catalog("catalog", catalog)
         if catalog is None and not (len(source) and self.study.to_days(source.events["time"].iloc[-1]) > self.t_start):
             raise SimulationError("The study's catalog ends before the forecast starts. Pass catalog= a newer one.")
-        if self.places is not None or source._places is not None:
-            source = source.select(region=self.study.region)
-        t, magnitude, *_ = events_in("catalog", source, self.study, TemporalETAS())
-        if ends_early(np.union1d(self.study.t, t), self.t_start + days):
+        if stops_short(self, source, days):
             warn("The catalog seems to end before the forecast does, so the count may be short. Pass a newer catalog=.")
-        return int(np.sum((t > self.t_start) & (t <= self.t_start + days) & (magnitude >= least - TOLERANCE)))
+        return len(events_counted(self, source, least, days))
 
     def advisory(
         self,
@@ -167,7 +164,7 @@ class Forecast:
         one_of("quantity", quantity, ["count", "probability"], SimulationError)
         if self.places is None or self.study.region is None:
             raise SimulationError("A forecast in time alone has no map. Fit a be.SpaceTimeETAS.")
-        (least, days), grid = self._limits(min_magnitude, days), Grid.over(self.study.region, cell)
+        (least, days), grid = self._limits(min_magnitude, days), ForecastGrid.over(self.study.region, cell)
         rows = self._rows(least, days)
         cells = grid.cells_of(self.places[rows])
         if quantity == "probability":

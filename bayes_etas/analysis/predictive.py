@@ -11,8 +11,8 @@ from ..catalog.study import Study
 from ..checks import require_memory, seed_of, whole_number
 from ..compat import groups_of, make_idata
 from ..errors import FitError, FitWarning, SimulationError, warn
-from ..inference.posterior import Posterior
-from ..inference.results import SHARES, Result, draws_dataset, require_result
+from ..inference.posterior import Posterior, with_pointwise
+from ..inference.results import SHARES, Result, draws_dataset, require_result, supercritical_doubt
 from ..model.backgrounds import MixtureBackground
 from ..model.declustering import first_shape
 from ..model.etas import ETAS, SpaceTimeETAS, require_model_and_study
@@ -70,7 +70,7 @@ def posterior_predictive(
     if overflowed := checks["predictive_stats"].attrs["n_overflowed"]:
         warn(
             f"{overflowed:,} of {len(intensities):,} simulated catalogs outgrew max_events and have no statistics. "
-            "Raise it, or see be.diagnose for whether the fit is supercritical.",
+            + ("The fit is supercritical: see be.diagnose." if supercritical_doubt(fit) else "Raise it."),
             FitWarning,
         )
     checks["observed_data"] = checks["observed_data"].assign(groups.get("observed_data", {}))
@@ -124,11 +124,8 @@ def with_log_likelihood(fit: Result, *, draws: int | None = None) -> Any:
         raise FitError("Leave-one-out needs draws from a posterior. Use be.sample, or be.compare for this fit's AIC.")
     groups, ensemble = _thinned(fit, None if draws is None else whole_number("draws", draws, 1, FitError))
     ensemble.reserve(fit.study.n_target, f"The log-likelihood of {fit.study.n_target:,} events")
-    terms = np.array([pointwise_log_likelihood(*each) for each in ensemble.with_triggered(targets_only=True)])
-    coords = {name: groups["posterior"][name].values for name in _DRAWS}
-    values = terms.reshape(*map(len, coords.values()), -1)
-    coords["event"] = np.flatnonzero(fit.study.is_target)
-    return make_idata(groups | {"log_likelihood": xr.Dataset({"time": ((*_DRAWS, "event"), values)}, coords)})
+    terms = (pointwise_log_likelihood(*each) for each in ensemble.with_triggered(targets_only=True))
+    return with_pointwise(groups, fit.study, terms)
 
 
 def _just_above(lower: float) -> float:

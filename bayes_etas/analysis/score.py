@@ -12,6 +12,7 @@ from ..catalog.study import Study
 from ..errors import FitError, FitWarning, StudyError, warn
 from ..inference.results import Result, require_result
 from ..kernels.jit import Floats
+from ..model.declustering import adapts
 from ..model.etas import ETAS, SpaceTimeETAS
 from ..model.parameters import Params
 from ..model.pointwise import waiting_integrals
@@ -105,7 +106,7 @@ def require_test(test: Study) -> None:
 def _with_values(model: ETAS, test: Study, params: Params | None) -> Result:
     if params is None:
         raise FitError("A model has no parameter values to score. Fit it first, or pass params=.")
-    if not (isinstance(model, SpaceTimeETAS) and model.background.adapts):
+    if not adapts(model):
         return Given.of(model, test, params)
     past = test.t < test.t_start
     if not past.any():

@@ -12,10 +12,11 @@ from ..errors import CatalogError
 from .clock import days_since, instants_of, moment, shown, utc_index
 from .display import summary_html
 from .gaps import AfterLarge
+from .longitudes import longitude_span, wrap_longitude
 from .magnitudes import TOLERANCE, infer_bin_width
 from .projection import Projection
 from .region import Region, as_region
-from .values import Floats, finite_array, finite_number, longitude_span, wrap_longitude
+from .values import Floats, finite_array, finite_number
 from .writing import write_csv
 
 if TYPE_CHECKING:

@@ -77,6 +77,11 @@ def gaps_in_days(exclude: Exclusion, origin: Moment, t: Floats, dm: Floats) -> F
     return days_since(origin, [end for period in exclude for end in period]).reshape(-1, 2)
 
 
+def scored_total(edges: Floats, at: Floats) -> Floats:
+    """How much of a rising quantity has accrued within the intervals, given its values at their ends."""
+    return np.interp(at, edges, np.cumsum(np.diff(edges, prepend=edges[0]) * (np.arange(len(edges)) % 2)))
+
+
 def scored(t: Floats, t_start: float, t_end: float, gaps: Floats) -> tuple[Floats, Mask]:
     """The intervals left of the period, and which of the sorted times `t` are scored.
 

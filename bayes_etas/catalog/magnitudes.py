@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..errors import CatalogError, CatalogWarning, StudyError, warn
+from ..errors import CatalogError, StudyError
 from .values import Floats
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # Covers magnitudes that were once held in single precision, such as 2.9999999 for 3.
 TOLERANCE = 2e-6
 
-_FEWEST_FOR_COMPLETENESS = 50
+FEWEST_FOR_COMPLETENESS = 50
 _COMPLETENESS_BIN = 0.1
 
 
@@ -45,6 +45,13 @@ def binned(magnitude: Floats, delta_m: float) -> Floats:
     return np.round(np.floor((magnitude + TOLERANCE) / delta_m + 0.5) * delta_m, 10)
 
 
+def in_bins(magnitude: Floats, m0: float, delta_m: float) -> Floats:
+    """The magnitudes, rounded if those from m0 up are given more finely than `delta_m`."""
+    if delta_m and grid_anchor(magnitude[magnitude >= m0 - TOLERANCE], delta_m) is None:
+        return binned(magnitude, delta_m)
+    return magnitude
+
+
 def lowest_edge(magnitude: Floats, m0: float, delta_m: float) -> float:
     """The lower edge of the first bin whose centre is at least m0."""
     if delta_m == 0:
@@ -66,6 +73,14 @@ def estimate_beta(mean_excess: float, delta_m: float) -> float:
     return math.log1p(delta_m / mean_excess) / delta_m if delta_m > 0 else 1 / mean_excess
 
 
+def b_value(excess: Floats, delta_m: float) -> tuple[float, float]:
+    """The b-value of magnitudes less the centre of the lowest bin, and Shi and Bolt's standard error; or NaN."""
+    if not (excess.size and excess.mean() > TOLERANCE):
+        return math.nan, math.nan
+    b = estimate_beta(float(excess.mean()), delta_m) / math.log(10)
+    return b, math.log(10) * b**2 * float(excess.std()) / math.sqrt(max(excess.size - 1, 1))
+
+
 def completeness(events: "Catalog | Study") -> pd.DataFrame:
     """Three estimates of the completeness magnitude of a catalog, or of a study's targets.
 
@@ -85,14 +100,14 @@ def completeness(events: "Catalog | Study") -> pd.DataFrame:
         delta_m = infer_bin_width(magnitude)
     else:
         raise CatalogError(f"completeness takes a Catalog or a Study, not a {type(events).__name__}.")
-    if magnitude.size < _FEWEST_FOR_COMPLETENESS:
+    if magnitude.size < FEWEST_FOR_COMPLETENESS:
         raise CatalogError(
             f"Completeness cannot be estimated from {magnitude.size} events; it takes at least "
-            f"{_FEWEST_FOR_COMPLETENESS}. Use a longer period or a larger region."
+            f"{FEWEST_FOR_COMPLETENESS}. Use a longer period or a larger region."
         )
-    table = _by_threshold(magnitude, delta_m)
+    table = by_threshold(magnitude, delta_m)
     fullest = table["in_bin"].idxmax()
-    usable = table[table["n_events"] >= _FEWEST_FOR_COMPLETENESS / 2]
+    usable = table[table["n_events"] >= FEWEST_FOR_COMPLETENESS / 2]
     ahead = usable["b_value"][::-1].rolling(max(2, round(0.5 / max(delta_m, _COMPLETENESS_BIN)))).mean()
     fits = [*usable.index[usable["explained"] >= 0.95], *usable.index[usable["explained"] >= 0.9]]
     candidates = {
@@ -105,7 +120,7 @@ def completeness(events: "Catalog | Study") -> pd.DataFrame:
     return estimates.set_axis(pd.Index(list(candidates), name="method"))
 
 
-def _by_threshold(magnitude: Floats, delta_m: float) -> pd.DataFrame:
+def by_threshold(magnitude: Floats, delta_m: float) -> pd.DataFrame:
     """The fit of the law from each candidate threshold up."""
     step = max(delta_m, _COMPLETENESS_BIN)
     anchor = (grid_anchor(magnitude, step) if delta_m >= step else None) or 0.0
@@ -116,38 +131,8 @@ def _by_threshold(magnitude: Floats, delta_m: float) -> pd.DataFrame:
     rows = []
     for index, threshold in enumerate(thresholds):
         excess = magnitude[magnitude >= threshold - TOLERANCE] - threshold
-        beta = estimate_beta(excess.mean(), delta_m) if excess.mean() > TOLERANCE else math.nan
-        expected = excess.size * np.exp(-beta * (thresholds[index:] - threshold))
+        b, stderr = b_value(excess, delta_m)
+        expected = excess.size * 10 ** (-b * (thresholds[index:] - threshold))
         explained = 1 - np.abs(cumulative[index:] - expected).sum() / cumulative[index:].sum()
-        stderr = beta**2 * excess.std() / math.sqrt(max(excess.size - 1, 1))
-        rows.append((in_bin[index], excess.size, beta / math.log(10), stderr / math.log(10), explained))
+        rows.append((in_bin[index], excess.size, b, stderr, explained))
     return pd.DataFrame(rows, thresholds, ["in_bin", "n_events", "b_value", "b_stderr", "explained"])
-
-
-def warn_if_incomplete(magnitude: Floats, m0: float, lowest_magnitude: float, delta_m: float) -> None:
-    """Under the law the lowest band is the fullest, and b is the same from any threshold: warn if clearly not."""
-    if magnitude.size < _FEWEST_FOR_COMPLETENESS:
-        return
-    width = delta_m * math.ceil(0.2 / delta_m - TOLERANCE) if delta_m else 0.2
-    bands, counts = np.unique(np.maximum((magnitude - lowest_magnitude) // width, 0), return_counts=True)
-    lowest, fullest = counts[bands == 0].sum(), counts.max()
-    if fullest - lowest > 3 * math.sqrt(fullest + lowest):
-        peak = lowest_magnitude + (bands[counts.argmax()] + 0.5) * width
-        warn(
-            f"m0={m0:g} is below the catalog's completeness: events are commonest near magnitude "
-            f"{peak:.1f}, so smaller ones are being missed, which biases every parameter. "
-            f"Try m0={peak + 0.2:.1f}, and see completeness(catalog).",
-            CatalogWarning,
-        )
-        return
-    excess, step = magnitude - lowest_magnitude, 3 * width
-    if (higher := excess[excess >= step] - step).size >= _FEWEST_FOR_COMPLETENESS and higher.mean() > 0:
-        b_all, b_higher = (1 / (math.log(10) * each.mean()) for each in (excess, higher))
-        stderr = b_higher * math.sqrt(1 / higher.size - 1 / excess.size)
-        if b_higher - b_all > max(5 * stderr, 0.2 * b_all):
-            warn(
-                f"m0={m0:g} may be below the catalog's completeness: the b-value rises from {b_all:.2f} there to "
-                f"{b_higher:.2f} from magnitude {m0 + step:.1f} up. Too low a b-value overstates the chance of large "
-                "events. See completeness(catalog), and try a higher m0.",
-                CatalogWarning,
-            )

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import StudyError, unknown
-from .values import Floats, wrap_longitude
+from .longitudes import wrap_longitude
+from .values import Floats
 
 GEOGRAPHIC_PROJECTIONS = ("equal_area", "etas_degree", "etas_km", "etasflp_km")
 KM_PER_DEGREE = 6371.3 * math.pi / 180

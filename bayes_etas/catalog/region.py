@@ -9,7 +9,8 @@ import shapely
 from numpy.typing import ArrayLike
 
 from ..errors import StudyError
-from .values import Floats, Mask, finite_array, longitude_span, wrap_longitude
+from .longitudes import longitude_span, wrap_longitude
+from .values import Floats, Mask, finite_array
 
 Vertices = tuple[tuple[float, float], ...]
 

@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import StudyError
+from ..errors import CatalogWarning, StudyError, warn
 from .clock import Moment, days_since, moment, shown
 from .events import Catalog
 from .flatmap import FlatMap
 from .gaps import as_exclusion, gaps_in_days, scored
-from .magnitudes import TOLERANCE, binned, grid_anchor, infer_bin_width, lowest_edge, warn_if_incomplete
+from .longitudes import wrap_longitude
+from .magnitudes import TOLERANCE, in_bins, infer_bin_width, lowest_edge
+from .missed import below_completeness, beyond_the_catalog, incomplete_at_first
 from .projection import Projection
 from .region import Region, as_region, bounding_region
 from .rounding import jittered
 from .study import Source, Study
-from .values import Floats, Mask, finite_number, wrap_longitude
+from .values import Floats, Mask, finite_number
 
 
 def make_study(
@@ -93,22 +95,23 @@ def make_study(
         _random_seed=random_seed,
         _source=Source(catalog, rows, places),
     )
-    warn_if_incomplete(magnitude[is_target], m0, lowest_magnitude, delta_m)
+    incomplete = below_completeness(study) or incomplete_at_first(study)
+    for message in filter(None, [incomplete, beyond_the_catalog(study, catalog._events["time"])]):
+        warn(message, CatalogWarning)
     return study
 
 
 def _threshold(magnitude: Floats, m0: Any, delta_m: Any) -> tuple[Floats, float, float]:
     """The magnitudes, rounded if `delta_m` asks for it, with m0 and delta_m settled."""
     m0 = None if m0 is None else finite_number("m0", m0)
-    kept = magnitude if m0 is None else magnitude[magnitude >= m0 - TOLERANCE]
+    least = -np.inf if m0 is None else m0
     if delta_m is None:
-        delta_m = infer_bin_width(kept)
+        delta_m = infer_bin_width(magnitude[magnitude >= least - TOLERANCE])
     else:
         delta_m = finite_number("delta_m", delta_m)
         if not 0 <= delta_m <= 1:
             raise StudyError(f"delta_m is the width of a magnitude bin, from 0 (none) to 1; got {delta_m:g}.")
-        if delta_m and grid_anchor(kept, delta_m) is None:
-            magnitude = binned(magnitude, delta_m)
+        magnitude = in_bins(magnitude, least, delta_m)
     if m0 is None:
         smallest = float(magnitude.min())
         m0 = round(smallest, 4) if abs(round(smallest, 4) - smallest) < TOLERANCE / 2 else smallest

@@ -16,7 +16,7 @@ from .display import summary_html
 from .events import Catalog
 from .flatmap import FlatMap
 from .gaps import Exclusion, gaps_in_days, plain_exclusion, scored
-from .magnitudes import TOLERANCE, estimate_beta
+from .magnitudes import TOLERANCE, b_value
 from .projection import Projection
 from .region import Region
 from .rounding import check_distinct
@@ -284,8 +284,8 @@ class Study:
         names = ["n_events", "n_target", "m0", "delta_m", "history_start", "start", "end"]
         facts = {name: getattr(self, name) for name in names} | {"days_scored": self.duration}
         excess = self.magnitude[self.is_target] - (self.lowest_magnitude + self.delta_m / 2)
-        if excess.size and excess.mean() > TOLERANCE:
-            facts["b_value"] = estimate_beta(excess.mean(), self.delta_m) / math.log(10)
+        if not math.isnan(b := b_value(excess, self.delta_m)[0]):
+            facts["b_value"] = b
         if self.region is not None:
             facts["region"] = self.region
         if not self._map.fault:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..paths import drafting
 from .clock import instants_of
 
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. Text that already
@@ -37,4 +38,5 @@ def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             column = column.astype(object).map(guarded)
         columns[guarded(str(name))] = column
     # With this line ending a lone carriage return in a cell is quoted, and cannot start a new row.
-    pd.DataFrame(columns).to_csv(path, index=False, lineterminator="\r\n")
+    with drafting(path) as draft:
+        pd.DataFrame(columns).to_csv(draft, index=False, lineterminator="\r\n")

@@ -13,10 +13,10 @@ import bayes_etas as be
 from ..checks import seed_of
 from ..compat import quiet_import
 from ..inference.results import SHARES
-from ..saving.paths import replacing
+from ..paths import as_path
 from . import inputs, outputs
 from .arguments import READER_OPTIONS, forbid, given
-from .terminal import noting_interrupts, show, tell
+from .terminal import noting_interrupts, show, tell, with_flags
 
 _FLAGS_OF_METHODS = {"nuts": {"draws", "chains", "backend"}, "gibbs": {"draws", "chains"}, "bootstrap": {"draws"}}
 
@@ -71,7 +71,7 @@ def fit(args: Namespace) -> None:
     tell(f"wrote {be.save(result, output)}")
     try:
         show(study, *_estimates(result))
-        show(f"\n{be.diagnose(result)}")
+        show(f"\n{with_flags(be.diagnose(result), args.flags)}")
     except BrokenPipeError:
         _report(result, report)
         raise
@@ -169,8 +169,7 @@ def forecast(args: Namespace) -> None:
     if args.csv is not None:
         outputs.write_table(advisory, args.csv)
     if args.csep is not None:
-        with replacing(args.csep) as draft:
-            result.to_csep(draft)
+        result.to_csep(as_path(args.csep))
         tell(f"wrote {args.csep}")
     show("\n".join([*result._lines(), f"Seed: {result.random_seed}"]), advisory)
 
@@ -191,7 +190,6 @@ def simulate(args: Namespace) -> None:
         source = inputs.saved_fit(args.fit)
         options["start"] = inputs.time_of(args.start, source.study.catalog)
     catalog = be.simulate(source, dict(args.params or ()), random_seed=seed, **options)
-    with replacing(output) as draft:
-        catalog.to_csv(draft)
+    catalog.to_csv(output)
     tell(f"wrote {output}")
     show(f"{catalog}\nSeed: {seed}")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..catalog.writing import write_csv
 from ..errors import ETASError
-from ..saving.paths import as_path, replacing, writable
+from ..paths import as_path, writable
 from .terminal import tell
 
 Name = str | Path | None
@@ -38,6 +38,5 @@ def _same(one: Path, other: Path) -> bool:
 
 
 def write_table(table: pd.DataFrame, path: str) -> None:
-    with replacing(path) as draft:
-        write_csv(table.reset_index(), draft)
+    write_csv(table.reset_index(), path)
     tell(f"wrote {path}")

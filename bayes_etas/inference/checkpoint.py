@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import FitError, FitWarning, warn
+from ..paths import drafting
 
 _FORMAT = "bayes_etas checkpoint 1"
 
@@ -48,9 +49,8 @@ class Checkpoint:
             )
         try:
             if self.run is None:
-                draft = self.path.with_name(f"{self.path.name}.{os.getpid()}.tmp")
-                draft.write_text(json.dumps({"format": _FORMAT, "run": run}) + "\n")
-                draft.replace(self.path)
+                with drafting(self.path) as draft:
+                    draft.write_text(json.dumps({"format": _FORMAT, "run": run}) + "\n")
             else:
                 os.truncate(self.path, self._content.rindex(b"\n") + 1)
         except OSError as cause:

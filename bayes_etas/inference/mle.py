@@ -79,12 +79,8 @@ class MLE(Result):
         """Wald intervals: symmetric in log(parameter - its lower limit), so that they stay in its range."""
         z, rows = ndtri((1 + probability("level", level, FitError)) / 2), {}
         for name in self.estimated:
-            value, error, lower = self.params[name], self.stderr[name], self.model.parameters[name].lower
-            reach = np.array([-z, z]) * error
-            if lower > -math.inf:
-                rows[name] = lower + (value - lower) * np.exp(np.minimum(reach / (value - lower), 700.0))
-            else:
-                rows[name] = value + reach
+            lower = self.model.parameters[name].lower
+            rows[name] = wald_limits(self.params[name], np.array([-z, z]) * self.stderr[name], lower)
         return pd.DataFrame.from_dict(rows, "index", columns=["low", "high"])
 
     def summary(self) -> pd.DataFrame:
@@ -110,6 +106,13 @@ class MLE(Result):
 
     def _headline(self) -> str:
         return f"{super()._headline()}: log-likelihood {self.loglik:.2f}, AIC {self.aic:.2f}"
+
+
+def wald_limits(value: Any, reach: Floats, lower: float, most_log: float = 700.0) -> Floats:
+    """`value + reach`, taken in log(value - lower) if there is a lower limit."""
+    if lower == -math.inf:
+        return value + reach
+    return lower + (value - lower) * np.exp(np.minimum(reach / (value - lower), most_log))
 
 
 def fit_mle(

@@ -1,6 +1,7 @@
 """The result of sampling."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..compat import groups_of, quiet_import
+from ..catalog.study import Study
+from ..compat import groups_of, make_idata, quiet_import
+from ..kernels.jit import Floats
 from .results import SHARES, Result
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
@@ -78,6 +81,16 @@ def convergence(draws: xr.Dataset) -> pd.DataFrame:
         ):
             table[column] = [float(worst(values[name].values)) for name in table.index]
     return table
+
+
+def with_pointwise(groups: dict[str, xr.Dataset], study: Study, terms: Iterable[Floats]) -> Any:
+    """ArviZ's container of the groups and `log_likelihood`, from the targets' terms at each draw, chain after chain."""
+    coords = {name: groups["posterior"][name].values for name in ("chain", "draw")}
+    coords["event"] = np.flatnonzero(study.is_target)
+    values = np.empty([len(each) for each in coords.values()])
+    for row, each in zip(values.reshape(-1, study.n_target), terms, strict=True):
+        row[:] = each
+    return make_idata(groups | {"log_likelihood": xr.Dataset({"time": (tuple(coords), values)}, coords)})
 
 
 def sampling_doubts(table: pd.DataFrame, n_divergences: int) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..catalog.study import Study
 from ..compat import import_pymc, quiet_import
 from ..model.backgrounds import MixtureBackground
-from ..model.declustering import first_shape
+from ..model.declustering import adapts, first_shape
 from ..model.etas import ETAS, SpaceTimeETAS, require_model_and_study
 from ..model.magnitudes import GutenbergRichter
 from ..model.parameters import Params
@@ -31,7 +31,7 @@ def to_pymc(model: ETAS, study: Study) -> Any:
     """
     require_model_and_study(model, study)
     shape = first_shape(model, study)
-    if isinstance(model, SpaceTimeETAS) and model.background.adapts:
+    if adapts(model):
         coordinates = Coordinates(model, study, model.priors_for(study))
         search = search_from_scratch(model, study, coordinates, None, wants_fast("auto", model, study))
         search.decluster(tolerance=1e-3)

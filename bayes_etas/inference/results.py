@@ -4,7 +4,7 @@ import functools
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -19,7 +19,7 @@ from ..checks import probability, whole_number
 from ..compat import groups_of
 from ..errors import FitError, FitWarning, warn
 from ..model.conventions import Convention
-from ..model.etas import ETAS
+from ..model.etas import ETAS, SpaceTimeETAS
 from ..model.intensity import Intensity
 from ..model.shapes import Shape, SmoothShape
 
@@ -111,8 +111,7 @@ class Result(ABC):
 
     def intensities(self, count: int, study: Study | None = None) -> list[Intensity]:
         """The same at each row of `parameter_draws(count)`."""
-        study, draws = self._like(study), self.parameter_draws(count).to_dict("index")
-        return [Intensity(self.model, study, params, self.background_of(row)) for row, params in draws.items()]
+        return list(each_intensity(self, self._like(study), self.parameter_draws(count)))
 
     def _like(self, study: Study | None) -> Study:
         if study is None:
@@ -134,7 +133,7 @@ class Result(ABC):
         return f"{self.label} of a {type(self.model).__name__} on {self.study.n_target:,} events"
 
     def _remarks(self) -> list[str]:
-        return [*(f"DOUBT: {doubt}" for doubt in self.doubts), *self.notes]
+        return [*(f"DOUBT: {doubt}" for doubt in (*self.doubts, *supercritical_doubt(self))), *self.notes]
 
     def __repr__(self) -> str:
         return "\n".join([self._headline(), self.summary().to_string(float_format="{:.4g}".format), *self._remarks()])
@@ -143,6 +142,12 @@ class Result(ABC):
         remarks = "".join(f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
         table = self.summary().to_html(float_format="{:.4g}".format)
         return f"<b>{html.escape(self._headline())}</b>{table}{remarks}"
+
+
+def each_intensity(fit: Result, study: Study, draws: pd.DataFrame) -> Iterator[Intensity]:
+    """At some rows of `fit.parameter_draws()`. One at a time, because each caches arrays as long as the catalog."""
+    for row, params in draws.to_dict("index").items():
+        yield Intensity(fit.model, study, params, fit.background_of(row))
 
 
 def _spaced(total: int, count: int) -> np.ndarray:
@@ -178,3 +183,23 @@ def require_result(fit: object) -> None:
         raise FitError(
             f"Expected the result of be.sample, be.fit_mle, be.fit_flp or be.bootstrap; got a {type(fit).__name__}."
         )
+
+
+def is_spatial(fit: Result) -> bool:
+    return isinstance(fit.model, SpaceTimeETAS)
+
+
+def branching_ratios(fit: Result) -> np.ndarray:
+    """At each row of `fit.parameter_draws()`."""
+    draws = fit.parameter_draws()
+    return np.asarray(fit.model.branching_ratio({name: draws[name].to_numpy() for name in draws}, fit.study))
+
+
+def supercritical_doubt(fit: Result) -> list[str]:
+    """What to say, if anything, of a fit whose sequences are more likely than not to grow without end."""
+    if "beta" not in fit.params or (ratio := float(np.median(branching_ratios(fit)))) < 1:
+        return []
+    return [
+        f"The fit is supercritical (branching ratio {ratio:.3g}), so long simulations and forecasts may explode. "
+        "See be.diagnose."
+    ]

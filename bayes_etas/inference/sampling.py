@@ -27,14 +27,15 @@ from .gibbs.latent import summarise_trees
 from .gibbs.sampler import Gibbs
 from .mle import given_start
 from .nuts import Nuts, Settings
-from .posterior import Posterior, convergence, sampling_doubts
-from .results import SHARES, draws_dataset
+from .posterior import Posterior, convergence, sampling_doubts, with_pointwise
+from .results import SHARES, draws_dataset, each_intensity
 from .screening import collapse, screen
 from .search import search_from_scratch, wants_fast
 
 # A smaller catalog is quick as it is, and its posterior is too wide for one anchor.
 _PAIRS_FOR_FAST_SAMPLING = 300_000
 _TARGETS_FOR_NORMALITY = 1500
+_EXACT_INSTEAD = "The exact likelihood was used: here a fast one that is accurate enough would have saved nothing."
 
 
 def sample(
@@ -104,8 +105,11 @@ def sample(
         fast = backend != "pymc" and wants_fast(likelihood, model, study, _PAIRS_FOR_FAST_SAMPLING)
         density, found, error = _run_until_accurate(_find_mode(model, study, start, fast, approx, doubts), run, doubts)
         posterior = _assemble(density, found, np.random.default_rng(beta_seed), doubts, method, seed, error, approx)
+        if likelihood == "fast" and fast and error is None:
+            posterior = replace(posterior, notes=(*posterior.notes, _EXACT_INSTEAD))
         if log_likelihood:
-            posterior = _with_pointwise(posterior)
+            terms = map(pointwise_log_likelihood, each_intensity(posterior, study, posterior.parameter_draws()))
+            posterior = replace(posterior, idata=with_pointwise(groups_of(posterior.idata), study, terms))
     posterior.warn_of_doubts()
     return posterior
 
@@ -219,15 +223,3 @@ def _notes(model: ETAS, study: Study, approx: bool) -> tuple[str, ...]:
     if approx:
         notes.append("The period was treated as having no end (approx=True), which biases A down and p up.")
     return tuple(notes)
-
-
-def _with_pointwise(posterior: Posterior) -> Posterior:
-    groups = groups_of(posterior.idata)
-    coords = {**groups["sample_stats"].coords, **groups["observed_data"].coords}
-    shape = tuple(len(coords[name]) for name in ("chain", "draw", "event"))
-    intensities, values = posterior.intensities(shape[0] * shape[1]), np.empty((shape[0] * shape[1], shape[2]))
-    while intensities:  # each is let go with what it has cached
-        intensity = intensities.pop()
-        values[len(intensities)] = pointwise_log_likelihood(intensity)
-    groups["log_likelihood"] = xr.Dataset({"time": (("chain", "draw", "event"), values.reshape(shape))}, coords)
-    return replace(posterior, idata=make_idata(groups))

@@ -11,7 +11,7 @@ from ..errors import CatalogWarning, FitError
 from ..kernels.jit import Floats
 from ..model.anchored import TRUSTED_STRAIN, AnchoredLikelihood
 from ..model.backgrounds import KernelBackground
-from ..model.declustering import first_shape, settle
+from ..model.declustering import adapts, first_shape, settle
 from ..model.etas import ETAS, SpaceTimeETAS
 from ..model.likelihood import Likelihood
 from ..model.parameters import Params
@@ -92,20 +92,19 @@ class Search:
     def decluster(self, max_rounds: int = 100, tolerance: float = 2e-5) -> None:
         """Refine the background and climb by turns, until neither moves."""
         model, study = self.likelihood.model, self.likelihood.study
-        adapts = isinstance(model, SpaceTimeETAS) and model.background.adapts
         self.settled, moved = False, 1.0
         for _ in range(max_rounds):
             self.anchor_within(0.3)
             shift = 0.0
-            if isinstance(model, SpaceTimeETAS) and adapts and (shape := self.likelihood.background):
+            if adapts(model) and (shape := self.likelihood.background):
                 params, before = self.params, self.likelihood.density
                 triggered = self.likelihood.triggered_at_events(params)
                 shape = settle(model.background, shape, study, params["mu"], triggered, _REFINEMENTS_A_ROUND)
                 self.likelihood = self.likelihood.with_background(shape)
                 shift = float(np.abs(self.likelihood.density - before).sum() / max(before.sum(), 1e-300))
-            moved = self.climb(1e-3 * max(min(moved, 1.0), tolerance) ** 2 if adapts else 1e-10)
+            moved = self.climb(1e-3 * max(min(moved, 1.0), tolerance) ** 2 if adapts(model) else 1e-10)
             self.rounds.append({**self.params, "loglik": self.summit.value})
-            if (not adapts or max(moved, shift) < tolerance) and not self.anchor_within(0.03):
+            if (not adapts(model) or max(moved, shift) < tolerance) and not self.anchor_within(0.03):
                 self.settled = True
                 return
 
@@ -127,7 +126,7 @@ def _pilot(exact: Likelihood, coordinates: Coordinates, start: Params) -> dict[s
     model, study = exact.model, exact.study
     with warnings.catch_warnings(action="ignore", category=CatalogWarning):
         early = study.replace(end=study.to_time(study.t[exact.data.targets[_PILOT_TARGETS]]))
-    if isinstance(model, SpaceTimeETAS) and model.background.adapts:
+    if adapts(model):
         model = model.replace(background=KernelBackground())
     # The priors keep the pilot off the boundaries.
     regular = Coordinates(model, early, model.priors_for(early))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .bisection import last_up_to
 from .jit import Floats, Integers, inline, kernel
 from .laws import SpaceKernel, TimeKernel
 
@@ -72,15 +73,6 @@ def _staircase(law: TimeKernel, longest: float) -> Staircase:
 
 
 @inline
-def _last_up_to(rising: Floats, value: float) -> int:
-    low, high = 0, len(rising)
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if rising[middle] <= value else (low, middle)
-    return low
-
-
-@inline
 def _next_lag(
     law: TimeKernel, stairs: Staircase, rate: float, lag: float, longest: float, rng: np.random.Generator
 ) -> float:
@@ -88,13 +80,13 @@ def _next_lag(
     if not rate > 0:
         return math.inf
     lags, heights, areas = stairs
-    k = _last_up_to(lags, lag)
+    k = last_up_to(lags, 0, len(lags), lag)
     area = areas[k] + heights[k] * (lag - lags[k])
     while True:
         area -= math.log(1.0 - rng.random()) / rate
         if area >= areas[-1]:
             return math.inf
-        k = _last_up_to(areas, area)
+        k = last_up_to(areas, 0, len(areas), area)
         lag = max(lag, lags[k] + (area - areas[k]) / heights[k])
         if lag > longest:
             return math.inf

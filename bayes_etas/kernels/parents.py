@@ -6,6 +6,7 @@ import numpy as np
 
 from . import special
 from .anchored import Near
+from .bisection import last_up_to
 from .jit import Floats, Integers, inline, kernel
 from .laws import SpaceKernel, TimeKernel
 from .pairs import Points, Sources, pair_term, source_term
@@ -26,15 +27,6 @@ def _walk(weights: Floats, count: int, threshold: float) -> int:
             if threshold < 0.0:
                 break
     return chosen
-
-
-@inline
-def _bisect(ascending: Floats, low: int, high: int, value: float) -> int:
-    """The last place in [low, high) whose entry is at most the value."""
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if ascending[middle] <= value else (low, middle)
-    return low
 
 
 @kernel
@@ -65,7 +57,7 @@ def draw_in_time(
         for _ in range(_ATTEMPTS):
             k = _walk(bounds, blocks, total * rng.random())
             low, high = max(earlier + 1 - (2 << k), 0), earlier + 1 - (1 << k)
-            j = _bisect(running, low, high, running[low] + (running[high] - running[low]) * rng.random())
+            j = last_up_to(running, low, high, running[low] + (running[high] - running[low]) * rng.random())
             if decays[k] * rng.random() < special.exp(time.log_decay(now - t[j])[0]):
                 break
         else:  # the bound is poor here, so sum every term

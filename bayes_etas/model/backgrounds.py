@@ -9,13 +9,14 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.spatial import KDTree
 
+from ..catalog.projection import KM_PER_DEGREE
 from ..catalog.study import Study
 from ..checks import number, positive, whole_number
 from ..errors import ModelError
 from ..kernels.jit import Floats
 from .shapes import Background, Gaussians, Shape, SmoothShape, UniformShape
 
-_USUAL_LEAST_BANDWIDTH_KM = 0.05 * 6371.3 * math.pi / 180
+_USUAL_LEAST_BANDWIDTH_KM = 0.05 * KM_PER_DEGREE
 
 
 @dataclass(frozen=True)

@@ -46,17 +46,6 @@ class Convention:
     def from_ours(self, params: Params) -> dict[str, float]:
         return {name: float(each.value(params)) for name, each in self.translations().items()}
 
-    def to_ours(self, values: Params) -> dict[str, float]:
-        """Our parameters from all of theirs."""
-        translations = self.translations()
-        if set(values) | {"beta"} != set(translations) | {"beta"}:
-            raise ModelError(f"{self.package} has the parameters {', '.join(translations)}; got {', '.join(values)}.")
-        names = sorted(translations.keys() & values.keys(), key=lambda name: translations[name].ours == "A")
-        params = {translations[name].ours: values[name] for name in names}
-        for name in names:  # A comes last, being the only one that depends on others
-            params[translations[name].ours] = self.solve(name, values[name], params)
-        return params
-
     def solve(self, name: str, value: float, params: Params) -> float:
         """The value of our parameter at which theirs has `value`, the others being as in `params`."""
         ours, theirs = self.translations()[name]

@@ -1,5 +1,7 @@
 """Stochastic declustering: the background shape that agrees with the probabilities it implies."""
 
+from typing import TypeGuard
+
 import numpy as np
 
 from ..catalog.study import Study
@@ -29,6 +31,11 @@ def settle(
     return shape
 
 
+def adapts(model: ETAS) -> TypeGuard[SpaceTimeETAS]:
+    """Whether the model's background is estimated from the events."""
+    return isinstance(model, SpaceTimeETAS) and model.background.adapts
+
+
 def first_shape(model: ETAS, study: Study) -> Shape | None:
     return model.background.first_shape(study) if isinstance(model, SpaceTimeETAS) else None
 
@@ -36,7 +43,7 @@ def first_shape(model: ETAS, study: Study) -> Shape | None:
 def shape_at(model: ETAS, study: Study, params: Params) -> Shape | None:
     """The model's background for a study at given parameter values; None in time alone."""
     shape = first_shape(model, study)
-    if shape is None or not (isinstance(model, SpaceTimeETAS) and model.background.adapts and params["mu"]):
+    if shape is None or not (adapts(model) and params["mu"]):
         return shape
     triggered = Intensity(model, study, params).triggered_at_events
     return settle(model.background, shape, study, params["mu"], triggered, steps=500)

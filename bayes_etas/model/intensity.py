@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..catalog.gaps import scored_total
 from ..catalog.study import Study
 from ..kernels import exponentials, pairs, polygon, temporal, window
 from ..kernels.jit import Floats, Integers
@@ -90,9 +91,7 @@ class Intensity:
         t, edges = np.asarray(t, dtype=float), self.study.intervals.ravel()
         times = np.concatenate([edges, t.ravel()])
         totals = self.params["mu"] * times + self.triggered_in_time(times, True, whole_plane)
-        at_edges = totals[: len(edges)]
-        scored = np.cumsum(np.diff(at_edges, prepend=at_edges[0]) * (np.arange(len(edges)) % 2))
-        return np.interp(totals[len(edges) :], at_edges, scored).reshape(t.shape)
+        return scored_total(totals[: len(edges)], totals[len(edges) :]).reshape(t.shape)
 
     def likeliest_parents(self, count: int = 1) -> tuple[Integers, Floats]:
         """Each event's `count` likeliest parents, -1 where there are no more, and their probabilities."""

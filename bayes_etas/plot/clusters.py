@@ -16,25 +16,10 @@ from ..catalog.study import Study
 from ..checks import whole_number
 from ..errors import FitError
 from ..inference.results import Result
-from .canvas import (
-    BLUE,
-    GREY,
-    INK,
-    MANY,
-    VERMILION,
-    Drawn,
-    Names,
-    Painter,
-    Where,
-    as_numbers,
-    chosen,
-    draw_panels,
-    finish,
-    time_axis,
-    time_ticks,
-)
+from .canvas import BLUE, GREY, INK, MANY, VERMILION, Drawn, Names, Painter, Where, chosen, draw_panels, finish
 from .fits import analysed
 from .maps import Dots, Ground, colour_bar, finish_map, has_places
+from .scales import as_numbers, time_axis, time_ticks
 
 _CHANCE = "P(background) (0 to 1)"
 _CHANCE_COLOURS = colors.LinearSegmentedColormap.from_list("chance", [VERMILION, "#C9C2B0", BLUE], 32)
@@ -153,7 +138,7 @@ class _Family:
     def __init__(self, events: pd.DataFrame, parent: np.ndarray, chance: np.ndarray, event: int | None) -> None:
         if not len(events):
             raise FitError("There are no events, so there is no family to draw.")
-        ancestor, generation = analysis._families(parent)
+        ancestor, generation = analysis.families(parent)
         if event is None:
             first = np.lexsort((events["magnitude"], np.bincount(ancestor, minlength=len(events))))[-1]
         elif whole_number("event", event, 0, FitError) in events.index:

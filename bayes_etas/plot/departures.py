@@ -14,26 +14,12 @@ from ..catalog.study import Study
 from ..checks import one_of
 from ..errors import FitError
 from ..inference.results import Result
-from .canvas import (
-    BLUE,
-    GREY,
-    INK,
-    VERMILION,
-    Drawn,
-    Names,
-    Painter,
-    Where,
-    as_numbers,
-    band,
-    chosen,
-    draw_panels,
-    finish,
-    percent,
-)
+from .canvas import BLUE, GREY, INK, VERMILION, Drawn, Names, Painter, Where, band, chosen, draw_panels, finish, percent
 from .fields import DIVERGING, draw_field, unit_text
 from .fits import analysed
 from .intensities import bin_edges
 from .maps import finish_map
+from .scales import as_numbers
 
 _KINDS = {"raw": "Raw", "reciprocal": "Reciprocal", "pearson": "Pearson"}
 _MOST_POINTS = 3000

@@ -15,6 +15,7 @@ from scipy.special import ndtri
 from ..checks import probability
 from ..compat import groups_of
 from ..errors import FitError
+from ..inference.mle import wald_limits
 from ..inference.profile import Profile
 from ..inference.results import Result, require_result
 from ..model.priors import Prior
@@ -33,12 +34,12 @@ from .canvas import (
     finish,
     line_style,
     literal,
-    log_scale,
     one_axes,
     percent,
     series_style,
 )
 from .fits import DERIVED_UNITS, Fits, caveat, common_length, is_posterior, named, to_common, unit_of
+from .scales import log_scale
 
 # An axis is logarithmic when the positive values on it span more than this factor.
 _WIDE = 12.0
@@ -253,12 +254,10 @@ def history_painters(fit: Result) -> dict[str, Painter]:
         ax.plot(rounds.index, rounds[name], "o-", color=BLUE, markersize=3.5)
         ends = rounds[name].to_numpy()
         if name in errors and len(errors) == len(rounds):
-            value, lower = rounds[name].to_numpy(), fit.model.parameters[name].lower
-            reach = np.outer([-1.96, 1.96], errors[name])
-            if lower > -math.inf:  # as in fit.intervals, so that the band stays in the parameter's range
-                reach = (value - lower) * np.expm1(np.minimum(reach / (value - lower), math.log(_FARTHEST)))
-            ends = np.append(ends, value + reach)
-            band(ax, rounds.index, value + reach[0], value + reach[1], BLUE, gid="band")
+            reach, lower = np.outer([-1.96, 1.96], errors[name]), fit.model.parameters[name].lower
+            low, high = wald_limits(ends, reach, lower, math.log(_FARTHEST))
+            ends = np.append(ends, [low, high])
+            band(ax, rounds.index, low, high, BLUE, gid="band")
         ax.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, min_n_ticks=1))
         _scale_to(ax, "y", np.nanmin(ends), np.nanmax(ends))
         finish(ax, {"loglik": "log-likelihood", "aic": "AIC"}.get(name, name.replace("_", " ")), "round", labels[name])

@@ -11,8 +11,8 @@ from matplotlib.patches import Polygon
 
 from ..catalog.study import Study
 from ..catalog.values import Floats
-from .canvas import log_ticks
 from .maps import Ground, colour_bar
+from .scales import log_ticks
 
 # Light to dark, so that coasts and events stay in sight over the quiet parts of a map.
 SEQUENTIAL = colors.ListedColormap(colormaps["magma_r"](np.linspace(0.0, 0.9, 64)), "rate")

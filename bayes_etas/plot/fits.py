@@ -7,8 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 from ..catalog.study import Study
 from ..errors import FitError, unknown
 from ..inference.posterior import Posterior
-from ..inference.results import Result, require_result
-from ..model.etas import SpaceTimeETAS
+from ..inference.results import Result, is_spatial, require_result
 
 Fits: TypeAlias = Result | Mapping[str, Result] | Sequence[Result]
 
@@ -31,10 +30,6 @@ def named(fits: Fits) -> dict[str, Result]:
         require_result(fit)
         unique[f"{name} ({number})" if name in unique else name] = fit
     return unique
-
-
-def is_spatial(fit: Result) -> bool:
-    return isinstance(fit.model, SpaceTimeETAS)
 
 
 def is_posterior(fit: Result) -> bool:

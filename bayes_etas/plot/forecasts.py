@@ -1,79 +1,25 @@
 """Plots of a forecast, and of what then happened."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
+from ..analysis.forecast_outcome import Outcome
 from ..analysis.forecast_result import Forecast
 from ..catalog.clock import shown
 from ..catalog.events import Catalog
-from ..catalog.magnitudes import TOLERANCE, binned, grid_anchor
+from ..catalog.magnitudes import TOLERANCE
 from ..catalog.study import Study
-from ..errors import SimulationError, warn
-from ..simulation.given import ends_early
-from .canvas import (
-    BLUE,
-    INK,
-    SKY,
-    VERMILION,
-    Drawn,
-    Names,
-    Painter,
-    Where,
-    chosen,
-    draw_panels,
-    finish,
-    log_scale,
-    time_ticks,
-)
-from .comparisons import count_scale, distribution, fan
+from ..errors import SimulationError
+from .canvas import BLUE, INK, SKY, VERMILION, Drawn, Names, Painter, Where, chosen, draw_panels, finish
 from .fields import draw_field, positive_norm
-from .maps import Dots, dot_key, finish_map, has_places
+from .maps import Dots, dot_key, finish_map
+from .scales import log_scale, time_ticks
+from .simulations import count_scale, distribution, fan
 
 _STEPS = 60
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The real events of a forecast's region and magnitudes, with their `elapsed` days, in its first `days`."""
-
-    events: pd.DataFrame
-    days: float
-
-    @classmethod
-    def of(cls, forecast: Forecast, observed: Catalog | Study, least: float) -> "Outcome":
-        study, days = forecast.study, forecast.days
-        if isinstance(observed, Study):
-            if observed.m0 > least + TOLERANCE:
-                raise SimulationError(
-                    f"The observed study starts at M {observed.m0:g}. Pass min_magnitude= that or more."
-                )
-            if study.to_days(observed.history_start) > forecast.t_start + 1e-8:
-                raise SimulationError(
-                    "The observed study begins after the forecast does. Give it an earlier history_start."
-                )
-            days, observed = min(days, study.to_days(observed.end) - forecast.t_start), Catalog(observed.events)
-        elif not isinstance(observed, Catalog):
-            raise SimulationError(f"observed must be a Catalog or a Study, not a {type(observed).__name__}.")
-        elif not len(observed) or ends_early(
-            np.union1d(study.t, study.to_days(observed.events["time"])), forecast.t_start + days
-        ):
-            warn("The observed catalog seems to end before the forecast does. Pass a study that ends where it does.")
-        if days <= 0:
-            raise SimulationError("The observed study ends before the forecast starts. Pass a later one, or a catalog.")
-        placed = forecast.places is not None or has_places(observed.events)
-        events = observed.select(region=study.region if placed else None).events
-        magnitude = events["magnitude"].to_numpy()
-        # The forecast's magnitudes are in the study's bins.
-        if study.delta_m and grid_anchor(magnitude[magnitude >= study.m0 - TOLERANCE], study.delta_m) is None:
-            magnitude = binned(magnitude, study.delta_m)
-        elapsed = study.to_days(events["time"]) - forecast.t_start
-        kept = (elapsed > 0) & (elapsed <= days) & (magnitude >= least - TOLERANCE)
-        return cls(events.assign(elapsed=elapsed, magnitude=magnitude)[kept], days)
 
 
 def forecast(

@@ -22,20 +22,17 @@ from .canvas import (
     Names,
     Painter,
     Where,
-    as_numbers,
     band,
     chosen,
     draw_panels,
     finish,
-    log_scale,
     one_axes,
     percent,
-    time_axis,
-    time_ticks,
 )
 from .fields import draw_field, positive_norm, scale_bar, unit_text
 from .fits import analysed
 from .maps import Dots, Ground, dot_key, finish_map
+from .scales import as_numbers, log_scale, time_axis, time_ticks
 
 _EVEN_POINTS, _MOST_JUMPS = 900, 200
 _DEFAULT_MAPS = ("background", "triggered", "total", "clustering", "intensity", "events")

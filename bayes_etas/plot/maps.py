@@ -16,9 +16,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch, Polygon
 from matplotlib.path import Path as Outline
 
+from ..catalog.longitudes import longitude_span, wrap_longitude
 from ..catalog.region import Region
 from ..catalog.study import Study
-from ..catalog.values import Floats, longitude_span, wrap_longitude
+from ..catalog.values import Floats
 from ..errors import StudyError
 from .canvas import GREY, INK, MANY, finish
 

@@ -27,12 +27,10 @@ from .canvas import (
     draw_panels,
     finish,
     line_style,
-    log_scale,
-    on_time_axis,
     one_axes,
-    time_axis,
 )
 from .maps import Dots, Ground, dot_key, finish_map
+from .scales import log_scale, on_time_axis, time_axis
 
 _BIN = 0.1
 
@@ -165,20 +163,14 @@ def _draw_counts(ax: Axes, magnitude: np.ndarray, delta_m: float) -> None:
     ax.set_ylim(0.7, 1.6 * magnitude.size)
 
 
-def _b_value(excess: np.ndarray, delta_m: float) -> tuple[float, float]:
-    """The b-value of magnitudes above the centre of their lowest bin, and Shi and Bolt's standard error."""
-    beta = magnitudes.estimate_beta(float(excess.mean()), delta_m)
-    return beta / math.log(10), beta**2 * excess.std() / math.sqrt(max(excess.size - 1, 1)) / math.log(10)
-
-
 def _frequency(study: Study, ax: Axes, complete_from: float | None = None) -> None:
     magnitude, first = study.magnitude[study.is_target], study.lowest_magnitude + study.delta_m / 2
     _draw_counts(ax, magnitude, study.delta_m)
     if raised := complete_from is not None and complete_from > first + magnitudes.TOLERANCE:
         magnitude = magnitude[magnitude >= complete_from - magnitudes.TOLERANCE]
         first = magnitude.min() if study.delta_m else complete_from
-    if magnitude.mean() - first > magnitudes.TOLERANCE:
-        b, error = _b_value(magnitude - first, study.delta_m)
+    b, error = magnitudes.b_value(magnitude - first, study.delta_m)
+    if not math.isnan(b):
         ends = np.array([first, magnitude.max()])
         label = f"b = {b:.2f} ± {error:.2f}" + f" from M {first:.3g}" * raised
         ax.plot(ends, magnitude.size * 10 ** (-b * (ends - first)), color=VERMILION, label=label)
@@ -220,7 +212,7 @@ def completeness_painters(events: Catalog | Study | Result) -> dict[str, Painter
         finish(ax, "Completeness magnitude", "magnitude", "number of events")
 
     def b_value(ax: Axes) -> None:
-        table = magnitudes._by_threshold(magnitude, delta_m).query("n_events >= 25")
+        table = magnitudes.by_threshold(magnitude, delta_m).query("n_events >= 25")
         b, reach = table["b_value"], 1.96 * table["b_stderr"]
         ax.plot(table.index, b, "o-", markersize=3, color=INK, linewidth=1, label="b-value")
         band(ax, table.index, b - reach, b + reach, GREY, "95% interval")

@@ -11,25 +11,13 @@ from ..catalog.study import Study
 from ..catalog.values import Floats, finite_number
 from ..checks import probability
 from ..errors import FitError
-from ..inference.results import Result
+from ..inference.results import Result, is_spatial
 from ..model.etas import SpaceTimeETAS
 from ..model.intensity import Intensity
 from ..model.parameters import Params
-from .canvas import (
-    Drawn,
-    Names,
-    Painter,
-    Where,
-    band,
-    chosen,
-    draw_panels,
-    finish,
-    line_style,
-    literal,
-    log_scale,
-    percent,
-)
-from .fits import Fits, is_spatial, named
+from .canvas import Drawn, Names, Painter, Where, band, chosen, draw_panels, finish, line_style, literal, percent
+from .fits import Fits, named
+from .scales import log_scale
 
 _DRAWS = 200
 

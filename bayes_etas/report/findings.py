@@ -15,11 +15,11 @@ from ..analysis.rates import rates
 from ..analysis.residuals import residuals
 from ..inference.mle import MLE
 from ..inference.posterior import Posterior
-from ..inference.results import Result
-from ..model.etas import SpaceTimeETAS
-from ..plot import clusters, comparisons, departures, estimates, intensities, triggering
+from ..inference.results import Result, is_spatial
+from ..model.declustering import adapts
+from ..plot import clusters, comparisons, departures, estimates, intensities, simulations, triggering
 from ..plot.canvas import Painter, literal
-from ..plot.fits import caveat, common_length, is_spatial, same_events, to_common, unit_of
+from ..plot.fits import caveat, common_length, same_events, to_common, unit_of
 from ..plot.maps import finish_map
 from .blocks import MAP, SMALL, Cell, Gallery, Section, Table, picture, words
 from .inputs import grouped
@@ -77,12 +77,9 @@ def _estimate_rows(fits: dict[str, Result]) -> Iterator[list[Cell]]:
                 Cell(f"{getattr(fit, name):,.2f}" if isinstance(fit, MLE) else words(None)) for fit in fits.values()
             ]
             alike = len(grouped({k: v for k, v in fits.items() if isinstance(v, MLE)}, same_likelihood)) == 1
-            doubt = "does not count the background's shape" * (name == "aic" and any(map(_adapts, fits.values())))
+            shaped = any(isinstance(fit, MLE) and adapts(fit.model) for fit in fits.values())
+            doubt = "does not count the background's shape" * (name == "aic" and shaped)
             yield [Cell(label, doubt if alike else "not comparable: the models' kinds or the studies differ"), *values]
-
-
-def _adapts(fit: Result) -> bool:
-    return isinstance(fit, MLE) and isinstance(fit.model, SpaceTimeETAS) and fit.model.background.adapts
 
 
 def same_likelihood(one: Result, other: Result) -> bool:
@@ -116,7 +113,7 @@ def diagnostics(fits: dict[str, Result], diagnoses: dict[str, Diagnosis], seed: 
         "share of the catalogs above the real one; near 0 or 1, the model does not reproduce that feature."
     )
     with section.attempt("predictive check"):
-        section.draw(comparisons.predictive_painters(posterior_predictive(fit, draws=count, random_seed=seed)))
+        section.draw(simulations.predictive_painters(posterior_predictive(fit, draws=count, random_seed=seed)))
     return section
 
 

@@ -1,6 +1,7 @@
 """The sections on what went into the fits: data, models, versions and seeds."""
 
 import platform
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 from ..analysis.forecast_result import Forecast
 from ..catalog.magnitudes import completeness
 from ..catalog.study import Study
-from ..inference.results import Result
-from ..plot.fits import is_posterior, is_spatial, same_events, unit_of
+from ..errors import CatalogWarning
+from ..inference.results import Result, is_spatial
+from ..plot.fits import is_posterior, same_events, unit_of
 from ..plot.overview import catalog_painters, completeness_painters, typical_completeness
 from .blocks import LARGE_MAP, Gallery, Section, Table, Text, picture, quoted, when, words
 
@@ -45,9 +47,18 @@ def data(fits: dict[str, Result]) -> tuple[Section, list[Text]]:
             if mc > study.m0 + _CLEARLY_ABOVE:
                 lines.append(Text(_incomplete(study, mc), "caution"))
                 section.add(lines[-1])
-            painters = {"frequency": painters["frequency"], "b": completeness_painters(study)["b_value"]} | painters
+            judged = study if mc > study.m0 + _CLEARLY_ABOVE else _uncut(study)
+            painters = {"frequency": painters["frequency"], "b": completeness_painters(judged)["b_value"]} | painters
         section.draw(painters)
     return section, lines
+
+
+def _uncut(study: Study) -> Study:
+    """With the events below m0 too. Without them, no estimate of completeness can fall below m0."""
+    if study._source is None:
+        return study
+    with warnings.catch_warnings(action="ignore", category=CatalogWarning):
+        return study.replace(m0=None, exclude=None)
 
 
 def _incomplete(study: Study, mc: float) -> str:

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.compare import compare
+from ..analysis.forecast_outcome import Outcome
 from ..analysis.forecast_result import Forecast
 from ..catalog.study import Study
 from ..inference.mle import MLE
-from ..inference.results import Result
+from ..inference.results import Result, is_spatial
 from ..plot import comparisons
-from ..plot.fits import is_spatial, same_events
-from ..plot.forecasts import Outcome, forecast_painters
+from ..plot.fits import same_events
+from ..plot.forecasts import forecast_painters
 from .blocks import MAP, Cell, Section, Table, Text, quoted, when, words
 from .findings import same_likelihood
 from .inputs import grouped

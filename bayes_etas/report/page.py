@@ -17,8 +17,8 @@ from ..catalog.study import Study
 from ..checks import seed_of, whole_number
 from ..errors import ETASError, ETASWarning, FitError
 from ..inference.results import Result
+from ..paths import replacing, writable
 from ..plot.fits import Fits, named
-from ..saving.paths import replacing, writable
 from . import findings, inputs, outlook
 from .blocks import Text, when
 from .equations import typeset

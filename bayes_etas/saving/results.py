@@ -13,10 +13,10 @@ from ..errors import ETASError, FitError, warn
 from ..inference.posterior import Posterior
 from ..inference.profile import Profile
 from ..inference.results import Result
+from ..paths import as_path, replacing
 from . import netcdf
 from .codec import Decoder, Encoder
 from .kinds import FUNCTION_LOST, holds_function
-from .paths import as_path, replacing
 
 _SAVED = (Result, Profile, Forecast)
 

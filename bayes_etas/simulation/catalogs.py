@@ -14,7 +14,7 @@ from ..catalog.values import finite_array
 from ..checks import one_of, positive, seed_of, whole_number
 from ..errors import SimulationError, StudyError, warn
 from ..kernels.jit import Floats
-from ..model.declustering import shape_at
+from ..model.declustering import adapts, shape_at
 from ..model.etas import ETAS, SpaceTimeETAS
 from ..model.magnitudes import GutenbergRichter
 from ..model.parameters import Params
@@ -160,7 +160,7 @@ def _magnitudes(
 
 
 def _shape(model: ETAS, params: Params, frame: Study, like: Study | None) -> Shape | None:
-    if like is None and isinstance(model, SpaceTimeETAS) and model.background.adapts:
+    if like is None and adapts(model):
         raise SimulationError(
             "The model's background is estimated from events, and there are none. Give like= a study, or give the "
             "model background=be.UniformBackground(), be.FunctionBackground(...) or be.GridBackground(...)."

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..catalog.clock import moment
 from ..catalog.events import Catalog
-from ..catalog.magnitudes import TOLERANCE, binned, grid_anchor
+from ..catalog.magnitudes import TOLERANCE, in_bins
 from ..catalog.region import Region
 from ..catalog.study import Study
 from ..catalog.values import finite_number
@@ -40,22 +40,24 @@ def day_of(name: str, when: Any, study: Study) -> float:
     return float(study.to_days(moment(name, when, is_dated(study), SimulationError)))
 
 
-def events_in(name: str, catalog: Catalog, like: Study, model: ETAS) -> Events:
-    """A catalog's events of at least m0, in the study's days, map and magnitude bins."""
-    table = catalog.events
-    if len(table) and catalog._dated != is_dated(like):
+def days_of(name: str, catalog: Catalog, like: Study) -> Floats:
+    """A catalog's times in the study's days."""
+    if len(catalog) and catalog._dated != is_dated(like):
         has, needed = ("dates", "days") if catalog._dated else ("days", "dates")
         raise SimulationError(f"The times in {name} are {has}, and the other times are {needed}. Use one kind.")
-    magnitude = table["magnitude"].to_numpy()
-    if like.delta_m and grid_anchor(magnitude[magnitude >= like.m0 - TOLERANCE], like.delta_m) is None:
-        magnitude = binned(magnitude, like.delta_m)
+    return like.to_days(catalog.events["time"]) if len(catalog) else np.empty(0)
+
+
+def events_in(name: str, catalog: Catalog, like: Study, model: ETAS) -> Events:
+    """A catalog's events of at least m0, in the study's days, map and magnitude bins."""
+    table, t = catalog.events, days_of(name, catalog, like)
+    magnitude = in_bins(table["magnitude"].to_numpy(), like.m0, like.delta_m)
     places: tuple = ()
     if isinstance(model, SpaceTimeETAS) and len(table):
         axes = ["x", "y"] if like.projection.name == "identity" else ["longitude", "latitude"]
         if axes[0] not in table:
             raise SimulationError(f"A space-time model needs places in {name}, as {axes[0]} and {axes[1]}.")
         places = like.projection.forward(table[axes[0]], table[axes[1]])
-    t = like.to_days(table["time"]) if len(table) else np.empty(0)
     return Events.of(t, magnitude, *places).take(magnitude >= like.m0 - TOLERANCE)
 
 

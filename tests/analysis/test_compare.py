@@ -81,7 +81,7 @@ def test_fits_of_other_events_or_units_are_refused():
             with pytest.raises(be.FitError, match="different events"):
                 compare(fits | {"other": truth(SPATIAL, other)})
     catalog, model = be.datasets.load("ridgecrest"), SPATIAL.replace(max_magnitude=9)
-    maps = {name: truth(model, catalog.study(m0=3.0, projection=name)) for name in ("equal_area", "etas_degree")}
+    maps = {name: truth(model, catalog.study(m0=4.0, projection=name)) for name in ("equal_area", "etas_degree")}
     with pytest.raises(be.FitError, match="differ in units"):
         be.compare(maps)
     with pytest.raises(be.FitError, match="by name"):

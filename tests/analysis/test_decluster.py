@@ -9,6 +9,7 @@ from bayes_etas.model.conventions import Convention
 from bayes_etas.model.shapes import Shape
 from tests.analysis.fits import SPATIAL, awkward_study, both_models, plain_origins, posterior_of, simulated, truth
 from tests.catalog.cases import study_of
+from tests.conventions import to_ours
 from tests.shared import SHARED, needs_shared, reference
 
 
@@ -92,7 +93,7 @@ def test_rates_and_probabilities_match_r_etas(name):
 
     space = be.PowerLaw() if "gaussian" not in name else be.Gaussian()
     model = be.SpaceTimeETAS(be.Omori(horizon=np.inf), space=space, background=TheirShape(study.ring, study.projection))
-    params = Convention("ETAS", model, study, None).to_ours(case["params"])
+    params = to_ours(Convention("ETAS", model, study, None), case["params"])
     params["mu"] *= case["u_integral"] / study.duration
     fit = Given.of(model, study, params)
     at_events = be.conditional_intensity(fit, study.events["time"], x=study.x, y=study.y)
@@ -143,3 +144,10 @@ def test_without_triggering_every_event_is_background():
 def test_bad_requests_are_refused(call, message):
     with pytest.raises(be.ETASError, match=message):
         call(truth(SPATIAL, awkward_study()))
+
+
+@pytest.mark.parametrize("name", ["event_id", "EventID", "publicid"])
+def test_parents_are_named_by_any_column_of_ids(name):
+    study = awkward_study()
+    table = be.decluster(truth(SPATIAL, study.replace(catalog=be.Catalog(study.events.rename(columns={"id": name})))))
+    assert list(table["likeliest_parent_id"][1:]) == list(table[name][table["likeliest_parent"][1:]])

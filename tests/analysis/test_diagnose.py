@@ -75,3 +75,24 @@ def test_an_estimators_doubts_are_passed_on_and_escaped():
     found = be.diagnose(dataclasses.replace(mle, doubts=("A <flat> likelihood.",), converged=False))
     assert not found.ok and "estimator" in found.verdict and "A <flat> likelihood." in str(found)
     assert "<flat>" not in found._repr_html_()
+
+
+def test_a_supercritical_fit_and_its_forecast_say_so_when_printed():
+    for beta, said in ((1.0, True), (2.3, False)):
+        fit = posterior(centre=values_of(TEMPORAL, beta=beta))
+        forecast = be.forecast(fit, days=0.01, n_catalogs=5, random_seed=1)
+        assert ["DOUBT: The fit is supercritical" in repr(each) for each in (fit, forecast)] == [said] * 2
+
+
+def test_a_supercritical_fit_with_a_low_alpha_points_to_a_swarm():
+    advice = [flagged(truth(TEMPORAL, study(), A=1.5, alpha=a))["advice"]["branching ratio"] for a in (0.4, 1.5)]
+    assert ["swarm" in each for each in advice] == [True, False]
+
+
+def test_a_bandwidth_wider_than_the_cluster_is_flagged():
+    rng, model = np.random.default_rng(0), be.SpaceTimeETAS()
+    t, magnitude, (x, y) = rng.uniform(0, 500, 80), 3 + rng.exponential(0.4, 80), rng.standard_normal((2, 80))
+    volcano, region = (be.Catalog.from_arrays(t, magnitude, x=km * x, y=km * y).study(3.0) for km in (1, 30))
+    assert "min_bandwidth=0.3" in flagged(truth(model, volcano))["advice"]["bandwidth"]
+    assert "bandwidth" not in flagged(truth(model, region)).index
+    assert "bandwidth" not in flagged(truth(model.replace(background=be.KernelBackground(5, 0.3)), volcano)).index

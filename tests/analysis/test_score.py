@@ -51,6 +51,7 @@ def test_a_posterior_averages_each_events_density(infinite_plane):
     np.testing.assert_allclose(found.events[["temporal", "total"]].T, logsumexp(logs, axis=0, b=1 / 4), atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The catalog seems incomplete")
 def test_a_test_study_may_be_made_afresh():
     catalog, region = be.datasets.load("ridgecrest"), be.Region.box(lon=(-118, -117.2), lat=(35.4, 36.2))
     first, middle = catalog.events["time"][[0, 400]]

@@ -68,4 +68,4 @@ def test_a_b_value_that_climbs_with_the_threshold_is_flagged():
     catalog = be.datasets.load("ridgecrest")
     with pytest.warns(be.CatalogWarning, match="b-value rises from 0.6"):
         catalog.study(2.5)
-    assert catalog.study(3.2).n_target > 300
+    assert catalog.study(3.2, exclude="after_large").n_target > 200

@@ -10,6 +10,7 @@ from bayes_etas.model.declustering import first_shape
 from bayes_etas.model.likelihood import Likelihood
 from tests import plain
 from tests.catalog.cases import R_ETAS_CASES, study_of
+from tests.conventions import to_ours
 from tests.shared import reference
 
 # R moves simultaneous events apart. These are its note's figures for leaving them.
@@ -81,7 +82,7 @@ def test_fast_and_exact_searches_end_at_one_maximum(fit):
 
 @pytest.mark.parametrize("package", PACKAGES)
 def test_conventions_convert_back(fit, package):
-    back = Convention(package, fit.model, fit.study, fit.background).to_ours(fit.params_as(package))
+    back = to_ours(Convention(package, fit.model, fit.study, fit.background), fit.params_as(package))
     assert back == pytest.approx({name: fit.params[name] for name in back})
 
 

@@ -129,6 +129,13 @@ def test_a_short_run_is_flagged_and_a_held_background_is_noted():
     assert float(fit.idata.log_likelihood["time"][-1, -1].sum()) == pytest.approx(total)
 
 
+@short_chains
+def test_falling_back_on_the_exact_likelihood_is_noted(monkeypatch):
+    monkeypatch.setattr(fast_check, "_least_cost", lambda *_: np.inf)
+    fit = be.sample(plain.uniform(), SMALL, likelihood="fast", **QUICK)
+    assert fit.fast_error is None and "exact likelihood was used" in repr(fit)
+
+
 def test_beta_has_its_conjugate_posterior():
     study, prior = study_of("temporal").replace(end=100, delta_m=0), be.Prior("Gamma", alpha=20, beta=5)
     draws = draw_beta(be.TemporalETAS(priors={"beta": prior}), study, np.random.default_rng(0), (20_000,))

@@ -149,7 +149,7 @@ be.save(forecast, sys.argv[2])
 """
     before, source = path.read_bytes(), be.save(example("forecast"), tmp_path / "forecast.nc")
     assert subprocess.run([sys.executable, "-c", code, source, path]).returncode == -signal.SIGXFSZ
-    assert [each.stat().st_size for each in tmp_path.glob(".*.partial")] == [10_000]
+    assert [each.stat().st_size for each in tmp_path.glob(".*.partial/*")] == [10_000]
     assert path.read_bytes() == before
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import CatalogError
-from ..values import Floats, Mask, wrap_longitude
+from ..longitudes import wrap_longitude
+from ..values import Floats, Mask
 from .cells import for_each_value, is_blank, numbers_of, text_of
 from .event_types import holds_magnitude_types, wanted_rows
 from .headers import Roles

@@ -7,6 +7,7 @@ import os
 import re
 import zipfile
 import zlib
+from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,7 +17,8 @@ from ...errors import CatalogError
 from ..events import Catalog
 from . import files, libraries
 from .delimited import read_delimited
-from .headers import headers_of
+from .geojson import is_json, read_geojson
+from .headers import count_roles, headers_of
 from .layouts import find_layout
 from .quakeml import ENTITIES_REFUSED, is_xml, read_quakeml
 from .reading import Reading
@@ -98,6 +100,8 @@ def _from_stream(stream: IO[bytes], reading: Reading) -> pd.DataFrame:
         return libraries.read_r_data(stream.read(), reading)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise CatalogError("This is an old (.xls) or locked Excel file. Save it as .xlsx or CSV.")
+    if head.startswith(b"\x89HDF"):
+        raise CatalogError("This is a netCDF or HDF5 file. If be.save wrote it, open it with be.load.")
 
     beginning = head.decode(files.marked_encoding(head, reading.encoding) or "utf-8", "replace")
     if not beginning.strip():
@@ -105,15 +109,27 @@ def _from_stream(stream: IO[bytes], reading: Reading) -> pd.DataFrame:
     if len(re.findall("[\x00-\x08]", beginning[:1000])) > len(beginning[:1000]) / 10:
         raise CatalogError("This is a binary file of an unknown kind. Export the catalog as CSV or QuakeML.")
     files.check_limits(stream, is_table=not is_xml(beginning))
+    if is_json(beginning):
+        return read_geojson(files.decoded(stream.read(), reading))
     table = read_quakeml(stream, reading) if is_xml(beginning) else _text_table(stream, reading)
     if table is None:
         stream.seek(0)
         table = libraries.read_with_obspy(stream.read(), reading)
     if table is None:
-        raise CatalogError(
-            f"The format is not recognised; the file begins {beginning.strip()[:60]!r}. A table needs a "
-            "header that names a time and a magnitude: say which is which with columns={'time': ..., "
-            "'magnitude': ...}, or list every column's name if it has no header. With ObsPy installed "
-            "(pip install 'bayes-etas[obspy]'), its formats are read too."
-        )
+        raise CatalogError(_not_recognised(beginning, reading))
     return table
+
+
+def _not_recognised(beginning: str, reading: Reading) -> str:
+    header, *below = beginning.strip().splitlines()
+    if below and count_roles(re.split(r"[,;|\t]", header)[:1000], reading.columns) >= 3:
+        return (
+            f"The header is understood, but the line below it, {below[0][:60]!r}, is not an event's row. Each cell "
+            "must hold one value on one line. Mend the table, or pass it as a DataFrame."
+        )
+    others = " With ObsPy installed (pip install 'bayes-etas[obspy]'), its formats are read too."
+    return (
+        f"The format is not recognised; the file begins {beginning.strip()[:60]!r}. A table needs a "
+        "header that names a time and a magnitude: say which is which with columns={'time': ..., "
+        "'magnitude': ...}, or list every column's name if it has no header."
+    ) + others * (find_spec("obspy") is None)

@@ -6,8 +6,9 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from ..errors import ETASError
+from .errors import ETASError
 
 
 def as_path(path: object, error: type[ETASError] = ETASError) -> Path:
@@ -42,20 +43,37 @@ def writable(path: object, error: type[ETASError] = ETASError) -> Path:
 def replacing(path: object, error: type[ETASError] = ETASError) -> Iterator[Path]:
     """Give a draft to write, which takes the file's place in one step if all goes well."""
     target = writable(path, error)
-    real = Path(os.path.realpath(target))  # so that a link is written through
-    draft = _draft_beside(real)
     try:
-        draft.touch()
+        with drafting(target) as draft:
+            yield draft
+    except OSError as cause:
+        raise error(_failure(target, cause)) from cause
+
+
+@contextlib.contextmanager
+def drafting(path: Any) -> Iterator[Any]:
+    """`replacing` with the system's own errors. What cannot be replaced, such as a stream, is given back."""
+    # A link is written through.
+    real = Path(os.path.realpath(os.path.expanduser(path))) if isinstance(path, str | os.PathLike) else None
+    if real is None or str(path).startswith("/dev/") or not _replaceable(real):
+        yield path
+        return
+    # In a folder of its own the draft has the file's name, from which pandas chooses the compression.
+    (folder := _draft_beside(real)).mkdir()
+    try:
+        (draft := folder / Path(path).name).touch()
         if real.exists():
             shutil.copymode(real, draft)
         yield draft
         with draft.open("rb+") as written:  # or a power cut could leave the new name on no data
             os.fsync(written.fileno())
         os.replace(draft, real)
-    except OSError as cause:
-        raise error(_failure(target, cause)) from cause
     finally:
-        draft.unlink(missing_ok=True)
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _replaceable(real: Path) -> bool:
+    return os.access(real.parent, os.W_OK) and (not real.exists() or (real.is_file() and os.access(real, os.W_OK)))
 
 
 def _draft_beside(target: Path) -> Path:
