@@ -1,6 +1,7 @@
-"""Every difference between the two supported generations of ArviZ, PyMC and PyTensor."""
+"""Every difference between the two supported generations of ArviZ, PyMC, PyTensor and nutpie."""
 
 import importlib
+import inspect
 import warnings
 from collections.abc import Mapping
 from types import ModuleType
@@ -28,6 +29,13 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     if isinstance(idata, xr.DataTree):
         return {name: node.to_dataset() for name, node in idata.children.items()}
     return {name: idata[name] for name in idata.groups()}
+
+
+def metric_from_draws() -> dict[str, Any]:
+    """The option by which nutpie scales its steps by the variance of the draws alone."""
+    if "adaptation" in inspect.signature(quiet_import("nutpie").sample).parameters:
+        return {"adaptation": "draw_diag"}
+    return {"use_grad_based_mass_matrix": False}
 
 
 def silence_blas_warning() -> None:

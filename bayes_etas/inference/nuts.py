@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compat import groups_of, quiet_import
+from ..compat import groups_of, metric_from_draws, quiet_import
 from ..kernels.jit import Floats
 from ..parallel import available_cores, using_cores
 from .chains import Chain, Monitor
@@ -30,6 +30,8 @@ class Settings:
     draws: int
     tune: int
     target_accept: float
+    # nutpie's own scales use the gradients too. That tunes sooner, but is too narrow for a long, bent ridge.
+    scales_by_draws: bool = False
 
     def run(self, compiled: Any, seed: int, monitor: Monitor) -> Chain:
         """One chain of a nutpie model."""
@@ -44,6 +46,7 @@ class Settings:
             progress_bar=False,
             save_warmup=False,
             blocking=False,
+            **(metric_from_draws() if self.scales_by_draws else {}),
         )
         while True:
             try:

@@ -35,6 +35,7 @@ from .search import search_from_scratch, wants_fast
 # A smaller catalog is quick as it is, and its posterior is too wide for one anchor.
 _PAIRS_FOR_FAST_SAMPLING = 300_000
 _TARGETS_FOR_NORMALITY = 1500
+_TUNING_FOR_VARIANCES = 300
 _EXACT_INSTEAD = "The exact likelihood was used: here a fast one that is accurate enough would have saved nothing."
 
 
@@ -129,8 +130,9 @@ def _settings(study: Study, method: str, backend: str, draws: int, tune: int | N
         tune = 500 if backend == "pymc" else 150 if nearly_normal and method == "nuts" else 300
     if accept is None:
         accept = 0.8 if nearly_normal else 0.95
-    least = 20 if method == "nuts" else 0
-    return Settings(draws, whole_number("tune", tune, least, FitError), probability("target_accept", accept, FitError))
+    tune = whole_number("tune", tune, 20 if method == "nuts" else 0, FitError)
+    scales_by_draws = backend == "kernels" and not nearly_normal and tune >= _TUNING_FOR_VARIANCES
+    return Settings(draws, tune, probability("target_accept", accept, FitError), scales_by_draws)
 
 
 def _find_mode(model: ETAS, study: Study, start: Params, fast: bool, approx: bool, doubts: list[str]) -> Density:
