@@ -66,21 +66,21 @@ def gradients() -> list[dict]:
     return rows
 
 
-def posterior(kind: str, size: int, minutes: int) -> dict:
+def posterior(kind: str, size: int, draws: int, minutes: int) -> dict:
     study, truth = simulated(kind, size)
     fit, seconds, counts, words = timed_posterior(
-        lambda: be.sample(MODELS[kind], study, draws=550, chains=2, tune=60, random_seed=1, progressbar=False)
+        lambda: be.sample(MODELS[kind], study, draws=draws, chains=2, tune=60, random_seed=1, progressbar=False)
     )
     table, gigabytes = fit.summary(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     farthest = max(abs(table["mean"][name] - value) / table["sd"][name] for name, value in truth.items())
     measured = f"{seconds / 60:.1f} min, {gigabytes:.1f} GB; {words}; the truth within {farthest:.1f} sd"
     met = counts and seconds <= 60 * minutes and gigabytes <= 2 and farthest < 3.5
-    return row(f"{kind} posterior, {size:,} simulated events, 2 x 550 draws", measured, f"{minutes} min, 2 GB", met)
+    return row(f"{kind} posterior, {size:,} simulated events, 2 x {draws} draws", measured, f"{minutes} min, 2 GB", met)
 
 
 def run():
     yield from gradients()
-    for job in (("Space-time", 100_000, 15), ("Temporal", 1_000_000, 20)):
+    for job in (("Space-time", 100_000, 550, 15), ("Temporal", 1_000_000, 700, 20)):
         # A process of its own, so that the peak memory is this job's.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             yield pool.submit(posterior, *job).result()
