@@ -11,6 +11,7 @@ import pandas as pd
 import bayes_etas as be
 from bayes_etas.model.shapes import Gaussians, SmoothShape
 from bayes_etas.simulation.branching import simulate_study
+from benchmarks.timing import row
 
 METHODS = ("Wald", "bootstrap", "posterior")
 REPLICATES = 59
@@ -29,14 +30,26 @@ CASES = {
     "temporal": Case(be.TemporalETAS(), {"mu": 0.15, **_IN_TIME}, 80),
     "space-time": Case(be.SpaceTimeETAS(), {"mu": 0.075, **_IN_TIME, "D": 4.0, "q": 1.9, "gamma": 0.7}, 30),
 }
+BACKGROUNDS = {
+    "the true one": None,
+    "KernelBackground()": be.KernelBackground(),
+    "KernelBackground(leave_one_out=True)": be.KernelBackground(leave_one_out=True),
+    "KernelBackground(neighbours=15)": be.KernelBackground(neighbours=15),
+    "MixtureBackground()": be.MixtureBackground(),
+}
+CATALOGS_A_BACKGROUND = 100
+
+
+def true_background(study: be.Study) -> SmoothShape:
+    """Three patches and an even fifth."""
+    patches = Gaussians(*np.array([[110.0, 280.0, 250.0], [130.0, 120.0, 300.0], [30.0, 45.0, 25.0]]))
+    return SmoothShape.on(study, patches, np.ones(3), uniform=0.2)
 
 
 def simulated(case: Case, number: int) -> be.Study:
-    """In space, the true background is three patches and an even fifth, which the fits have to estimate."""
     corner, region = [1.0], be.Region.box(x=(0, SIDE_KM), y=(0, SIDE_KM))
     like = be.Catalog.from_arrays([0.0], [3.0], x=corner, y=corner).study(3.0, end=DAYS, region=region, delta_m=0)
-    patches = Gaussians(*np.array([[110.0, 280.0, 250.0], [130.0, 120.0, 300.0], [30.0, 45.0, 25.0]]))
-    shape = SmoothShape.on(like, patches, np.ones(3), uniform=0.2) if "D" in case.truth else None
+    shape = true_background(like) if "D" in case.truth else None
     return simulate_study(case.model, case.truth, like, shape, np.random.default_rng(number))[0]
 
 
@@ -58,6 +71,19 @@ def intervals(name: str) -> pd.DataFrame:
     return table.assign(truth=table["parameter"].map(case.truth))
 
 
+def intervals_by_background() -> pd.DataFrame:
+    """Wald intervals, with the background in the place of the method."""
+    case, tables = CASES["space-time"], []
+    for number in range(CATALOGS_A_BACKGROUND):
+        study = simulated(case, number)
+        for name, background in BACKGROUNDS.items():
+            with warnings.catch_warnings(action="ignore", category=be.FitWarning):
+                fit = be.fit_mle(case.model.replace(background=background or true_background(study)), study, cores=1)
+            tables.append(fit.intervals(0.95).loc[fit.estimated].reset_index(names="parameter").assign(method=name))
+    table = pd.concat(tables, ignore_index=True)
+    return table.assign(truth=table["parameter"].map(case.truth))
+
+
 def coverage(table: pd.DataFrame) -> pd.DataFrame:
     """The share of intervals that hold the truth, a row a method and a column a parameter."""
     held = table.assign(held=table["truth"].between(table["low"], table["high"]))
@@ -68,16 +94,20 @@ def monte_carlo_error(n_catalogs: int, share: float = 0.95) -> float:
     return math.sqrt(share * (1 - share) / n_catalogs)
 
 
-def run() -> list[dict]:
-    rows = []
+def _row(job: str, shares: pd.Series, n_catalogs: int, remark: str = "") -> dict:
+    measured = ", ".join(f"{parameter} {share:.0%}" for parameter, share in shares.items())
+    target = f"(95%, with a Monte Carlo error of {100 * monte_carlo_error(n_catalogs):.1f} points)"
+    return row(f"Coverage, {job}", measured + remark, target, None)
+
+
+def run():
     for name, case in CASES.items():
         table = intervals(name)
         catalogs = f"{case.n_catalogs} {name} catalogs of about {table['n_target'].median():.0f} events"
+        failed = (
+            f"; {table.groupby('catalog')['n_failed'].max().sum()} of {REPLICATES * case.n_catalogs:,} refits failed"
+        )
         for method, shares in coverage(table).iterrows():
-            measured = ", ".join(f"{parameter} {share:.0%}" for parameter, share in shares.items())
-            if method == "bootstrap":
-                failed = table.groupby("catalog")["n_failed"].max().sum()
-                measured += f"; {failed} of {REPLICATES * case.n_catalogs:,} refits failed"
-            target = f"(95%, with a Monte Carlo error of {100 * monte_carlo_error(case.n_catalogs):.1f} points)"
-            rows.append({"job": f"Coverage, {method}: {catalogs}", "measured": measured, "target": target, "met": None})
-    return rows
+            yield _row(f"{method}: {catalogs}", shares, case.n_catalogs, failed * (method == "bootstrap"))
+    for background, shares in coverage(intervals_by_background()).iterrows():
+        yield _row(f"Wald, with the background {background}", shares, CATALOGS_A_BACKGROUND)

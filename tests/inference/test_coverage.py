@@ -21,3 +21,10 @@ def test_with_a_kernel_background_some_have_and_the_documented_ones_have_not():
     table = nominal("space-time")
     assert table[["alpha", "D", "q", "gamma", "beta"]].all(axis=None)
     assert not table.loc["bootstrap", ["mu", "p"]].any()
+
+
+def test_the_kernel_estimate_is_the_cause_and_a_smoother_background_cures_it():
+    least = 0.95 - 3 * coverage.monte_carlo_error(coverage.CATALOGS_A_BACKGROUND)
+    table = coverage.coverage(coverage.intervals_by_background()) >= least
+    assert table.loc[["the true one", "KernelBackground(neighbours=15)", "MixtureBackground()"]].all(axis=None)
+    assert not table.loc["KernelBackground()", "p"]
