@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..catalog.study import Study
 from ..compat import groups_of
 from ..inference.flp import FLP
 from ..inference.posterior import LEAST_ESS, MOST_R_HAT, Posterior, sampling_doubts
@@ -174,14 +175,21 @@ def _branching(fit: Result) -> Iterator[Finding]:
     if doubtful := share > _DOUBTFUL_SUPERCRITICAL:
         extent = f" in {share:.0%} of the draws" * fit.has_draws
         finding += f" The fit is supercritical{extent}: its sequences can grow without end."
-    advice = "It can describe the data, but long simulations and forecasts may explode. " + (
-        f"With alpha only {fit.params['alpha']:.2g}, the likely cause is a swarm or a network that improved: a rising "
-        "background passes for triggering. Fit a steadier period with start= and end=, or model the background in PyMC."
-        if fit.params["alpha"] < _SWARM_ALPHA
-        else 'Check that m0 is above completeness, and try exclude="after_large", be.TaperedOmori() or a lower '
-        "max_magnitude=."
+    advice = (
+        "It can describe the data, but long simulations and forecasts may explode. Check that m0 is above "
+        'completeness, and try exclude="after_large", be.TaperedOmori() or a lower max_magnitude=.'
     )
+    if fit.params["alpha"] < _SWARM_ALPHA and not _opens_with_its_largest(fit.study):
+        advice += (
+            f" With alpha only {fit.params['alpha']:.2g}, a swarm or a network that improved may be the cause: a "
+            "rising background passes for triggering. Fit a steadier period, or model the background in PyMC."
+        )
     yield Finding("branching ratio", _grade(doubtful, share > _BAD_SUPERCRITICAL), value, finding, advice)
+
+
+def _opens_with_its_largest(study: Study) -> bool:
+    """As an aftershock sequence does, and a swarm does not."""
+    return bool(study.magnitude.argmax() == 0)
 
 
 def _bandwidth(fit: Result) -> Iterator[Finding]:

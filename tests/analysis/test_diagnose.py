@@ -87,6 +87,9 @@ def test_a_supercritical_fit_and_its_forecast_say_so_when_printed():
 def test_a_supercritical_fit_with_a_low_alpha_points_to_a_swarm():
     advice = [flagged(truth(TEMPORAL, study(), A=1.5, alpha=a))["advice"]["branching ratio"] for a in (0.4, 1.5)]
     assert ["swarm" in each for each in advice] == [True, False]
+    sequence = be.datasets.load("ridgecrest").study(3.0, exclude="after_large")
+    fit = truth(TEMPORAL.replace(max_magnitude=9), sequence, A=1.5, alpha=0.4)
+    assert "swarm" not in flagged(fit)["advice"]["branching ratio"]
 
 
 def test_a_bandwidth_wider_than_the_cluster_is_flagged():
