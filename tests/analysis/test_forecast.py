@@ -96,9 +96,12 @@ def test_a_poisson_posterior_gives_negative_binomial_counts():
 def test_each_catalog_has_its_draws_mixture(study):
     model = be.SpaceTimeETAS(background=be.MixtureBackground(2), fixed={"A": 0.0})
     posterior = be.sample(model, study.replace(end="2020-01-08"), draws=50, chains=1, random_seed=1)
-    forecast = be.forecast(posterior, days=200, n_catalogs=50, random_seed=1)
-    drawn = [posterior.background_of(row).draw(np.random.default_rng(0), 2000)[1].mean() for row in forecast.draw]
-    assert np.corrcoef(drawn, [forecast.catalog(i).events["latitude"].mean() for i in range(50)])[0, 1] > 0.7
+    forecast = be.forecast(posterior, days=1000, n_catalogs=50, random_seed=1)
+    drawn = [posterior.background_of(row).draw(np.random.default_rng(0), 20_000)[1].mean() for row in forecast.draw]
+    catalogs = (forecast.catalog(index).events for index in range(50))
+    north = [study.projection.forward(events["longitude"], events["latitude"])[1].mean() for events in catalogs]
+    line = stats.linregress(drawn, north)  # the slope would be 0 if the catalogs shared one mixture
+    assert abs(line.slope - 1) < 3.5 * line.stderr < 0.5
 
 
 def test_a_seed_gives_one_forecast_whatever_the_workers(fit, forecast):
