@@ -53,7 +53,7 @@ DEFAULT_STUDIES = {
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*completeness")
+@pytest.mark.filterwarnings("ignore:.*completeness", "ignore:The catalog seems incomplete")
 @pytest.mark.parametrize("model", [be.TemporalETAS(), be.SpaceTimeETAS()], ids=["temporal", "space-time"])
 @pytest.mark.parametrize("name", DEFAULT_STUDIES)
 def test_default_settings_converge_on_real_catalogs(name, model):
