@@ -121,7 +121,7 @@ def test_processes_and_dask_give_the_same_forecast(study):
     options = {"n_catalogs": 250, "random_seed": 1}
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
         assert_same(be.forecast(fit, **options), be.forecast(fit, executor=executor, **options))
-    with distributed.Client(processes=False, dashboard_address=None, host="127.0.0.1") as client:
+    with distributed.Client(processes=False, protocol="tcp", dashboard_address=None, host="127.0.0.1") as client:
         assert_same(be.forecast(fit, **options), be.forecast(fit, executor=client, **options))
 
 

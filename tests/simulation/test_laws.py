@@ -139,6 +139,9 @@ def test_a_simulated_study_has_the_packages_likelihood(time, keep_outside):
 class DayKernel(NamedTuple):
     horizon: float
 
+    def valid(self):
+        return True
+
     def log_decay(self, lag):
         return -lag, 0.0, 0.0, 0.0
 
