@@ -34,8 +34,8 @@ run <- switch(job,
     events <- catalog_file("italycatalog.rda")
     events <- events[order(events$time), ]
     days <- (events$time - events$time[1]) / 86400
-    sampleETASposterior(days, events$magn1, 3, max(days), initval = c(0.2748, 0.3974, 1.7969, 0.0085, 1.0525),
-                        sims = 3000, burnin = 500)
+    # It rejects initval= from R 4.2 on, so the time includes its own search for a start.
+    sampleETASposterior(days, events$magn1, 3, max(days), sims = 3000, burnin = 500)
   }
 )
 seconds <- system.time(run())
