@@ -81,6 +81,6 @@ def posterior(kind: str, size: int, draws: int, minutes: int) -> dict:
 def run():
     yield from gradients()
     for job in (("Space-time", 100_000, 550, 15), ("Temporal", 1_000_000, 700, 20)):
-        # A process of its own, so that the peak memory is this job's.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        # A process of its own, so that the peak memory is this job's. A spawned one inherits its parent's peak.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
             yield pool.submit(posterior, *job).result()
