@@ -38,7 +38,7 @@ def _flow(law: SpaceKernel, inverse_scale: float, offset: float, first: float, l
     total, nearest = 0.0, max(first, -first - length, 0.0)
     if offset * offset + nearest * nearest > 2.0 * length * length:
         for k in range(len(_NODES)):
-            squared = offset * offset + (first + length * (0.5 + _NODES[k])) ** 2
+            squared = offset * offset + special.square(first + length * (0.5 + _NODES[k]))
             total += _WEIGHTS[k] * law.tail(squared * inverse_scale)[0] / squared
         return total * offset * length / (2.0 * math.pi)
     low, high = math.asinh(first / abs(offset)), math.asinh((first + length) / abs(offset))
@@ -48,7 +48,7 @@ def _flow(law: SpaceKernel, inverse_scale: float, offset: float, first: float, l
         for k in range(len(_NODES)):
             grown = special.exp(low + step * (panel + 0.5 + _NODES[k]))
             stretch = 0.5 * (grown + 1.0 / grown)
-            total += _WEIGHTS[k] * law.tail((offset * stretch) ** 2 * inverse_scale)[0] / stretch
+            total += _WEIGHTS[k] * law.tail(special.square(offset * stretch) * inverse_scale)[0] / stretch
     return math.copysign(total * step / (2.0 * math.pi), offset)
 
 
@@ -89,15 +89,15 @@ def _fill(
     """Write one law's mass in each cell, wholly counted. `across` and `squared` are room for a row and for all."""
     (rows, columns), flat, inverse_scale = mass.shape, mass.reshape(mass.size), 1.0 / scale
     for j in range(columns):
-        across[j] = (cells.west + (j + 0.5) * cells.width - x) ** 2
+        across[j] = special.square(cells.west + (j + 0.5) * cells.width - x)
     for i in range(rows):
-        up, line = (cells.south + (i + 0.5) * cells.height - y) ** 2, squared[i * columns :]
+        up, line = special.square(cells.south + (i + 0.5) * cells.height - y), squared[i * columns :]
         for j in range(columns):
             line[j] = (across[j] + up) * inverse_scale
     peak = law.peak()[0] * inverse_scale * cells.width * cells.height
     for k in range(len(flat)):
         flat[k] = peak * special.exp(law.log_falloff(squared[k])[0])
-    if law.log_falloff(max(cells.width, cells.height) ** 2 * inverse_scale)[0] < _FLAT:
+    if law.log_falloff(special.square(max(cells.width, cells.height)) * inverse_scale)[0] < _FLAT:
         _integrate_near(cells, law, x, y, inverse_scale, mass)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Floats, Integers, inline, kernel
+from .special import square, squared_length
 
 # Added to each wait, in days, and in quadrature to each distance, in km, so that no factor is infinite.
 LEAST_WAIT, LEAST_DISTANCE = 0.001, 0.01
@@ -45,9 +46,9 @@ def _measure(gauge: Gauge, events: Floats, i: int, logs: Floats) -> None:
         first = max(i - gauge.nearest[k], 0)
         for back in range(end - first):
             j = np.uint64(first + back)
-            least = min(least, np.float64((x - events[1, j]) ** 2 + (y - events[2, j]) ** 2).view(np.int64))
-        squared_km, end = np.int64(least).view(np.float64) * gauge.km_per_unit**2, first
-        logs[len(gauge.waits) + k] = 0.5 * math.log(squared_km + LEAST_DISTANCE**2)
+            least = min(least, np.float64(squared_length(x - events[1, j], y - events[2, j])).view(np.int64))
+        squared_km, end = np.int64(least).view(np.float64) * square(gauge.km_per_unit), first
+        logs[len(gauge.waits) + k] = 0.5 * math.log(squared_km + square(LEAST_DISTANCE))
 
 
 @kernel

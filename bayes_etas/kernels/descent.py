@@ -150,7 +150,7 @@ def _sum_of_terms(
         for k in range(count):
             j = np.uint64(parents[np.uint64(first + k)])
             batch[_LAG, k], batch[_FACTOR, k] = t - events[j, T], events[j, WEIGHT]
-            batch[_Z, k] = ((x - events[j, X]) ** 2 + (y - events[j, Y]) ** 2) * events[j, INVERSE_SCALE]
+            batch[_Z, k] = special.squared_length(x - events[j, X], y - events[j, Y]) * events[j, INVERSE_SCALE]
         for k in range(count):
             total += batch[_FACTOR, k] * special.exp(
                 time.log_decay(batch[_LAG, k])[0] + space.log_falloff(batch[_Z, k])[0]
@@ -298,7 +298,7 @@ def choose(
 def _ranked(
     events: Floats, time: TimeKernel, space: SpaceKernel, points: Points, i: int, j: int, best: tuple[Integers, Floats]
 ) -> None:
-    z = ((points.x[i] - events[j, X]) ** 2 + (points.y[i] - events[j, Y]) ** 2) * events[j, INVERSE_SCALE]
+    z = special.squared_length(points.x[i] - events[j, X], points.y[i] - events[j, Y]) * events[j, INVERSE_SCALE]
     term = events[j, WEIGHT] * special.exp(time.log_decay(points.t[i] - events[j, T])[0] + space.log_falloff(z)[0])
     if term > best[1][i, -1]:
         rank(best[0], best[1], i, j, term)

@@ -14,7 +14,7 @@ def earlier_sums(x: Floats, y: Floats, weights: Floats, precisions: Floats, rows
         here_x, here_y, across, along = x[i], y[i], precisions[0, i], precisions[1, i]
         total = by_x = by_y = 0.0
         for j in range(i):
-            squared_x, squared_y = across * (here_x - x[j]) ** 2, along * (here_y - y[j]) ** 2
+            squared_x, squared_y = across * special.square(here_x - x[j]), along * special.square(here_y - y[j])
             term = weights[j] * special.exp(-0.5 * (squared_x + squared_y))
             total += term
             by_x += term * squared_x

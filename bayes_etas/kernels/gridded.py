@@ -79,15 +79,15 @@ def add_layer(
         for run in range(3):
             for j in layer.bumps[layer.bump_runs[tile, run, 0] : layer.bump_runs[tile, run, 1]]:
                 x, y = centres[0, j] / layer.spacing - west, centres[1, j] / layer.spacing - south
-                variance = (widths[j] / layer.spacing) ** 2 - _READ_VARIANCE
+                variance = special.square(widths[j] / layer.spacing) - _READ_VARIANCE
                 reach, near = _REACH * math.sqrt(variance), near + heights[j]
                 left, bottom = max(math.ceil(x - reach), 0), max(math.ceil(y - reach), 0)
                 columns, rows = min(int(x + reach) + 1, side) - left, min(int(y + reach) + 1, side) - bottom
                 if columns <= 0 or rows <= 0:
                     continue
                 for k in range(max(columns, rows)):
-                    across[k] = special.exp(-0.5 * (left + k - x) ** 2 / variance)
-                    along[k] = special.exp(-0.5 * (bottom + k - y) ** 2 / variance)
+                    across[k] = special.exp(-0.5 * special.square(left + k - x) / variance)
+                    along[k] = special.exp(-0.5 * special.square(bottom + k - y) / variance)
                 height = heights[j] * (variance + _READ_VARIANCE) / (2.0 * math.pi * _READ_VARIANCE * variance)
                 for row in range(rows):
                     factor = height * along[row]
@@ -97,8 +97,8 @@ def add_layer(
             x, y = places[0, i] / layer.spacing - west, places[1, i] / layer.spacing - south
             left, bottom, total = int(x) + 1 - _READ // 2, int(y) + 1 - _READ // 2, 0.0
             for k in range(_READ):
-                across[k] = special.exp(-0.5 * (left + k - x) ** 2 / _READ_VARIANCE)
-                along[k] = special.exp(-0.5 * (bottom + k - y) ** 2 / _READ_VARIANCE)
+                across[k] = special.exp(-0.5 * special.square(left + k - x) / _READ_VARIANCE)
+                along[k] = special.exp(-0.5 * special.square(bottom + k - y) / _READ_VARIANCE)
             for row in range(_READ):
                 for k in range(_READ):
                     total += along[row] * across[k] * grid[np.uint64(bottom + row), np.uint64(left + k)]

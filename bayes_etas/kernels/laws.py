@@ -99,7 +99,7 @@ class TaperedOmoriKernel(NamedTuple):
         return _numerical_integrals(self, self.c, min(40.0 * self.tau, spent), lags)
 
     def mixture(self, line: Timeline) -> Mixture:
-        return omori_mixture(line, self.c, self.p, (1.0 / self.tau, 0.0, 0.0, -1.0 / self.tau**2))
+        return omori_mixture(line, self.c, self.p, (1.0 / self.tau, 0.0, 0.0, -1.0 / special.square(self.tau)))
 
 
 @inline

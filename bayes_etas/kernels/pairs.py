@@ -39,7 +39,7 @@ def source_term(
     sources: Sources, j: int | np.uint64, t: float, x: float, y: float, time: TimeKernel, space: SpaceKernel
 ) -> float:
     """A pair's unnormalised rate."""
-    z = ((x - sources.x[j]) ** 2 + (y - sources.y[j]) ** 2) * sources.inverse_scale[j]
+    z = special.squared_length(x - sources.x[j], y - sources.y[j]) * sources.inverse_scale[j]
     return sources.weight[j] * special.exp(time.log_decay(t - sources.t[j])[0] + space.log_falloff(z)[0])
 
 

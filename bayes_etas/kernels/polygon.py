@@ -110,8 +110,11 @@ def _fill(view: Boundary, ring: Floats, x: Floats, y: Floats, touching: float, n
             return j
         count = _edge_nodes(ring, x[j], y[j], touching, nodes)
         view.offsets[j + 1] = at + _fold(nodes, count, view.squared_radii[at:], view.weights[at:])
-        for k in range(at, view.offsets[j + 1]):
-            view.inside[j] += view.weights[k]
+        # Summed in place, its rounding would depend on where the two arrays lie in memory.
+        share = 0.0
+        for k in range(np.uint64(at), np.uint64(view.offsets[j + 1])):
+            share += view.weights[k]
+        view.inside[j] = share
     return len(x)
 
 

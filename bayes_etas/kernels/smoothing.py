@@ -27,7 +27,7 @@ class Bumps(NamedTuple):
 def _block_sum(bumps: Bumps, block: int, x: float, y: float, first: int, end: int) -> float:
     total = 0.0
     for k in range(bumps.x.shape[1]):
-        squared_distance = (x - bumps.x[block, k]) ** 2 + (y - bumps.y[block, k]) ** 2
+        squared_distance = special.squared_length(x - bumps.x[block, k], y - bumps.y[block, k])
         term = bumps.height[block, k] * special.exp(-squared_distance * bumps.steepness[block, k])
         total += 0.0 if (first <= bumps.number[block, k]) & (bumps.number[block, k] < end) else term
     return total

@@ -73,7 +73,7 @@ def score(
                 set_decay(time, block, k, t - events.t[np.uint64(start + k)])
             for k in range(count):
                 j = np.uint64(start + k)
-                block[Z, k] = ((x - events.x[j]) ** 2 + (y - events.y[j]) ** 2) * inverse_scale[j]
+                block[Z, k] = special.squared_length(x - events.x[j], y - events.y[j]) * inverse_scale[j]
             add_falloffs(space, block, count)
             for k in range(count):
                 j = np.uint64(start + k)

@@ -22,6 +22,17 @@ _EXPREL_SLOPE_SERIES = tuple((k + 1) / math.factorial(k + 2) for k in range(9, -
 
 
 @inline
+def square(x: float) -> float:
+    """Kernels avoid `x ** 2`: numba compiles it once a process, and it rounds as its first caller's options say."""
+    return x * x
+
+
+@inline
+def squared_length(across: float, up: float) -> float:
+    return across * across + up * up
+
+
+@inline
 def _horner(coefficients: tuple[float, ...], x: float) -> float:
     total = coefficients[0]
     for k in range(1, len(coefficients)):

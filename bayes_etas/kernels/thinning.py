@@ -68,7 +68,7 @@ def thin_row(
 ) -> int:
     """Write the places and weights of those that are kept of an event's terms, and return their number."""
     room = len(kept)
-    floor = _FLOOR * (background + triggered) / (room - 1) ** 2
+    floor = _FLOOR * (background + triggered) / special.square(room - 1)
     threshold, weak = _threshold(terms, count, room - 1, max(triggered / (room - 1), floor), floor)
     # A whole number of strides makes the weighted sum exact.
     stride = weak / max(np.rint(weak / threshold), 1.0)
@@ -207,6 +207,6 @@ def spread_of_change(before: Floats, after: Floats) -> float:
     total = squares = 0.0
     for k in range(len(before)):
         total += after[k] - before[k]
-        squares += (after[k] - before[k]) ** 2
+        squares += special.square(after[k] - before[k])
     count = max(len(before), 1)
-    return math.sqrt(max(squares / count - (total / count) ** 2, 0.0)) if squares < math.inf else math.inf
+    return math.sqrt(max(squares / count - special.square(total / count), 0.0)) if squares < math.inf else math.inf

@@ -45,7 +45,7 @@ def add_up(
                 at = np.uint64(start + k)
                 j = np.uint64(chosen.parents[at])
                 lags[k], terms[at] = t - events[j, T], chosen.weights[at] * events[j, WEIGHT]
-                block[Z, k] = ((x - events[j, X]) ** 2 + (y - events[j, Y]) ** 2) * events[j, INVERSE_SCALE]
+                block[Z, k] = special.squared_length(x - events[j, X], y - events[j, Y]) * events[j, INVERSE_SCALE]
             for k in range(count):
                 set_decay(time, block, k, lags[k])
             add_falloffs(space, block, count)

@@ -11,6 +11,7 @@ import numpy as np
 
 from .jit import Floats, Integers, inline, kernel
 from .rings import inside
+from .special import squared_length
 
 MOST_MEMBERS = 500
 EXPONENT = 3.0  # which `densities` and `_near_member` have multiplied out
@@ -33,7 +34,7 @@ def densities(members: Floats, scales: Floats, masses: Floats, x: Floats, y: Flo
         for k in range(n):
             j = first + np.uint64(k)
             weights[k] = (2.0 * k + 1.0) / (n * n)
-            squared[k] = (x[i] - members[0, j]) ** 2 + (y[i] - members[1, j]) ** 2
+            squared[k] = squared_length(x[i] - members[0, j], y[i] - members[1, j])
         for row in range(len(scales)):
             total = 0.0
             for k in range(n):
@@ -81,7 +82,7 @@ def new_log(zones: Zones, table: Floats, count: int) -> Log:
 
 @inline
 def _in_region(zones: Zones, x: float, y: float) -> bool:
-    return (x - zones.core[0]) ** 2 + (y - zones.core[1]) ** 2 < zones.core[2] or inside(zones.region, x, y)
+    return squared_length(x - zones.core[0], y - zones.core[1]) < zones.core[2] or inside(zones.region, x, y)
 
 
 @inline
@@ -117,10 +118,10 @@ def _enrol(log: Log, tally: Integers, parent: Floats, radius: float) -> None:
     first, found = last, 0
     while first > tally[_SCANNED] and found < 2 * MOST_MEMBERS and events[first - 1, 0] >= born - DAYS_BEFORE:
         first -= 1
-        found += (events[first, 1] - east) ** 2 + (events[first, 2] - north) ** 2 <= radius * radius
+        found += squared_length(events[first, 1] - east, events[first, 2] - north) <= radius * radius
     total = tally[_COUNT]
     for row in range(first, last):
-        if (events[row, 1] - east) ** 2 + (events[row, 2] - north) ** 2 <= radius * radius and events[row, 0] != born:
+        if squared_length(events[row, 1] - east, events[row, 2] - north) <= radius * radius and events[row, 0] != born:
             tally[total % MOST_MEMBERS] = row
             total += 1
     tally[_SCANNED], tally[_COUNT] = last, total

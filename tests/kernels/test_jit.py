@@ -1,15 +1,20 @@
 """Kernels without numba's compiler, and without its private stamp."""
 
+import ast
+import inspect
 import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
 import bayes_etas as be
 from bayes_etas.kernels.jit import kernel
+
+COMPILERS = {"kernel", "brief_kernel", "inline", "compiled_methods"}
 
 FITS = """
 import json, warnings
@@ -54,3 +59,24 @@ def test_nothing_is_cached_if_numba_has_no_stamp(monkeypatch):
     compiled = kernel(double)
     assert compiled(2) == 4
     assert compiled.stats.cache_path is None
+
+
+def integer_powers(source):
+    """The lines of compiled functions and classes on which a variable is raised to an integer."""
+    compiled = [
+        node
+        for node in ast.walk(ast.parse(source))
+        if {ast.unparse(each) for each in getattr(node, "decorator_list", [])} & COMPILERS
+    ]
+    powers = [node for each in compiled for node in ast.walk(each) if isinstance(getattr(node, "op", None), ast.Pow)]
+    return [
+        power.lineno
+        for power in powers
+        if not isinstance(power.left, ast.Constant) and isinstance(getattr(power.right, "value", None), int)
+    ]
+
+
+def test_no_kernel_takes_an_integer_power_whose_rounding_differs_between_compilations():
+    assert integer_powers("@inline\ndef f(x):\n    return (x + 1) ** 2") == [3]
+    for path in Path(inspect.getfile(kernel)).parent.glob("*.py"):
+        assert not integer_powers(path.read_text(encoding="utf-8")), f"{path.name}: use special.square"

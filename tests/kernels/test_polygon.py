@@ -57,6 +57,16 @@ def test_a_boundary_that_is_made_in_parts_is_the_same(monkeypatch):
         np.testing.assert_array_equal(ours, whole)
 
 
+def test_a_boundary_rounds_alike_wherever_its_arrays_lie_in_memory():
+    x, y = np.random.default_rng(0).uniform(-5, 65, (2, 30))
+    usual, room, nodes = polygon.boundary(RING, x, y), 3000, np.empty((4, 8000))
+    for gap in range(0, len(usual.weights), 10):
+        weights, _, inside = np.split(np.zeros(room + gap + len(x)), [room, room + gap])
+        view = polygon.Boundary(inside, np.zeros(len(x) + 1, np.int64), np.empty(room), weights)
+        assert polygon._fill(view, RING, x, y, 0.0, nodes, 0) == len(x)
+        np.testing.assert_array_equal(inside, usual.inside)
+
+
 @pytest.mark.parametrize(
     "law, nearby", [(PowerLawKernel(1.6), PowerLawKernel(1.5)), (GaussianKernel(), GaussianKernel())], ids=str
 )
