@@ -1,4 +1,4 @@
-"""Summaries as notebooks show them."""
+"""Summaries as notebooks and reports show them."""
 
 from html import escape
 
@@ -12,3 +12,7 @@ def summary_html(title: str, summary: pd.Series) -> str:
         for label, value in summary.items()
     )
     return f"<table><caption><strong>{escape(title)}</strong></caption>{rows}</table>"
+
+
+def number_of(count: int, noun: str = "event") -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)

@@ -12,6 +12,7 @@ from .values import Floats
 TOLERANCE = 2e-6
 
 FEWEST_FOR_COMPLETENESS = 50
+FEWEST_TO_SHOW_B = 10  # with fewer, the mainshock alone would set it
 _COMPLETENESS_BIN = 0.1
 _LEAST_RISE = 0.2  # detection fades over about this, so a smaller rise may still be missed
 

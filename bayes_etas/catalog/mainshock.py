@@ -1,7 +1,7 @@
 """The event that a sequence is named for, its zone, and how it is found in a catalog."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,12 @@ from .events import Catalog
 from .magnitudes import TOLERANCE
 from .projection import EARTH_RADIUS_KM
 from .region import Region
+from .values import Floats, Mask
 
 _WIDEST_KM = 1000.0
 _VERTICES = 90  # the polygon is within 0.04% of the circle
 _LARGE = 5.0
-_MONTH, _YEAR, _MINUTE, _MILLISECOND = 30.0, 365.25, 1 / 1440, 1 / 86_400_000
+_MONTH, _YEAR, _HOUR, _MINUTE, _MILLISECOND = 30.0, 365.25, 1 / 24, 1 / 1440, 1 / 86_400_000
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,39 @@ class Mainshock:
 
     def __str__(self) -> str:
         return f"M{self.magnitude:.1f} of {shown(self.time)}"
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The known events as seen from the mainshock, which is in `row`: their days after it, and km from it."""
+
+    catalog: Catalog
+    row: int
+    magnitude: Floats
+    days: Floats
+    km: Floats
+    in_zone: Mask
+
+    @classmethod
+    def of(cls, catalog: Catalog, row: int, mainshock: Mainshock, in_zone: Mask) -> Self:
+        events, places = catalog._events, catalog.places
+        points = np.zeros((len(catalog), 1)) if places is None else in_space(places, catalog.geographic)
+        km = np.linalg.norm(points - points[row], axis=1)
+        return cls(
+            catalog, row, events["magnitude"].to_numpy(), days_since(mainshock.time, events["time"]), km, in_zone
+        )
+
+    @property
+    def others(self) -> Mask:
+        return np.arange(len(self.days)) != self.row
+
+    def calm(self, m0: float) -> Mask:
+        """The other events, less those of the first hour to day, when the mainshock hides some of magnitude m0."""
+        by_californias_rule = 10 ** min((self.magnitude[self.row] - 4.5 - m0) / 0.75, 0.0)
+        return self.others & ~(self.in_zone & (self.days >= 0) & (self.days < max(by_californias_rule, _HOUR)))
+
+    def named(self, row: int) -> str:
+        return f"M{self.magnitude[row]:.1f} of {shown(self.catalog._events['time'].iloc[row])}"
 
 
 def rupture_length(magnitude: Any) -> Any:

@@ -3,6 +3,7 @@
 import dataclasses
 import numbers
 import secrets
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -77,10 +78,14 @@ def make_study(
     study, warnings = study_and_warnings(
         self, m0, history_start, start, end, region, projection, delta_m, exclude, round_off, random_seed
     )
-    for message in warnings:
+    give_warnings(warnings, warn_incomplete)
+    return study
+
+
+def give_warnings(messages: Iterable[str], warn_incomplete: bool) -> None:
+    for message in messages:
         if warn_incomplete or not missed.is_of_completeness(message):
             warn(message, CatalogWarning)
-    return study
 
 
 def study_and_warnings(

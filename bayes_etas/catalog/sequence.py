@@ -5,24 +5,24 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..checks import positive
+from ..checks import finite_number, positive
 from ..errors import CatalogWarning, StudyError, warn
 from . import missed
 from .clock import moment, shown, times_after
 from .events import Catalog
-from .magnitudes import FEWEST_FOR_COMPLETENESS, TOLERANCE, by_threshold, infer_bin_width
-from .mainshock import Mainshock, circle, latest_large, row_at, zone_radius
+from .least_magnitude import cut_above, default_m0, seldom_listed
+from .magnitudes import TOLERANCE
+from .mainshock import Mainshock, Surroundings, circle, latest_large, row_at, zone_radius
+from .oversights import deep, ends_early, is_of_late_end, larger_nearby, listed_twice
 from .projection import KM_PER_DEGREE, Projection
 from .rounded_times import rounding_steps
 from .rounding import grid_of
-from .selection import study_and_warnings
+from .selection import give_warnings, study_and_warnings
 from .study import Study
-from .values import Floats, Mask
 
-_LATEST = 500  # the events that the default m0 is judged by, since networks improve
-_FEWEST_TO_SHOW_CUT = 10
-_MOST_BELOW, _USUALLY_BELOW = 4.0, 2.0  # from the mainshock's magnitude down to m0
+_USUAL_HISTORY, _USUALLY_ABOVE = 30.0, 2.0
 _FINEST_DEGREES, _COARSEST_DEGREES = 0.001, 0.1
 
 
@@ -33,7 +33,7 @@ def make_sequence(
     m0: float | None = None,
     radius: float | None = None,
     *,
-    history: float = 30.0,
+    history: float | None = None,
 ) -> Study:
     """The study of the sequence round a large event, for `TemporalETAS.generic()` or `SpaceTimeETAS.generic()`.
 
@@ -46,54 +46,64 @@ def make_sequence(
         Its time, to within a minute, or its date. By default the latest event of M5 or more that is neither an
         aftershock nor a unit smaller than another of the month before; if none is so large, the largest.
     end
-        The time up to which the catalog is known, where a forecast will start. By default its last event.
+        The time up to which the catalog is known, where a forecast will start, or "now". By default its last event.
     m0
         The least magnitude kept. By default the catalog's completeness, but at most about 4 below the mainshock.
+        If the catalog was cut above it, it is raised to that cut, with a warning.
     radius
         Of the zone round the epicentre, in km. By default 15 km and one and a half rupture lengths, up to 1,000 km.
     history
-        The days before the mainshock that are scored too, for the background and any foreshocks.
+        The days before the mainshock that are scored too, for the background and any foreshocks. By default 30, and
+        up to 3,000 if the mainshock is less than 2 above `m0`.
     """
     catalog = self  # this function is the method Catalog.sequence
     if not len(catalog):
         raise StudyError("The catalog has no events, so there is nothing to study.")
     times = catalog._events["time"]
+    end = pd.Timestamp.now("UTC") if isinstance(end, str) and end == "now" and catalog.dated else end
     end = moment("end", times.iloc[-1] if end is None else end, catalog.dated)
     if not len(known := catalog.select(end=end)):
         raise StudyError(f"end ({shown(end)}) is before the first event, at {shown(times.iloc[0])}. Give a later one.")
     row = latest_large(known) if mainshock is None else row_at(known, mainshock)
     event = _described(known, row, radius)
-    start = times_after(event.time, np.array([-positive("history", history, StudyError)]))[0]
 
-    settings: dict[str, Any] = {"start": start, "history_start": start, "end": end}
+    settings: dict[str, Any] = {"end": end}
     in_zone, places = np.ones(len(known), dtype=bool), known.places
     if places is not None and event.radius is not None:
         east, north = places[row].tolist()
         settings["region"] = circle(east, north, event.radius, known.geographic)
         settings["projection"] = Projection("equal_area", east, north) if known.geographic else None
         in_zone = settings["region"].contains(*places.T)
-    magnitude = known._events["magnitude"].to_numpy()
-    m0 = _default_m0(magnitude, in_zone, row) if m0 is None else m0
-    if isinstance(m0, float | int) and m0 > event.magnitude + TOLERANCE:
-        raise StudyError(f"m0={m0:g} is above the mainshock, the {event}. Lower m0, or check the mainshock's time.")
+    around = Surroundings.of(known, row, event, in_zone)
+    m0 = default_m0(around) if m0 is None else _reachable(finite_number("m0", m0, StudyError), around, event)
+    days = _default_history(event.magnitude - m0) if history is None else positive("history", history, StudyError)
+    settings["start"] = settings["history_start"] = times_after(event.time, np.array([-days]))[0]
+    kept = np.arange(len(known))
+    if history is None and days > _USUAL_HISTORY:
+        # Years of a global catalog would take minutes to fit, and trigger nothing here.
+        reach = 2 * ((event.radius or 0.0) + zone_radius(around.magnitude))
+        kept = kept[(around.days >= -_USUAL_HISTORY) | (around.km <= reach)]
+        known, row = Catalog(known._events.take(kept)), int(np.searchsorted(kept, row))
 
     study, warnings = study_and_warnings(known, m0, **settings)
     if round_off := _round_off(study):
         spread, its_warnings = study_and_warnings(known, m0, **settings, round_off=round_off, random_seed=0)
         if row in _rows(spread)[spread.is_target]:  # or it has been moved past the end
             study, warnings = spread, its_warnings
+    silence = None if any(map(is_of_late_end, study.doubts)) else ends_early(around, end, m0)
+    found = larger_nearby(around), listed_twice(around), deep(event), silence, seldom_listed(around, m0)
+    oversights = tuple(filter(None, found))
     # A fresh sequence always misses events, and its file often starts at the mainshock.
-    for message in warnings:
-        if not (missed.is_of_completeness(message) or missed.is_of_early_start(message)):
-            warn(message, CatalogWarning)
+    messages = [each for each in (*warnings, *oversights) if not missed.is_of_early_start(each)]
+    give_warnings(messages, warn_incomplete=False)
     position = int(np.flatnonzero(_rows(study) == row)[0])
     assert study.source is not None
     return dataclasses.replace(
         study,
         mainshock=dataclasses.replace(event, time=study.to_time(study.t[position])) if round_off else event,
-        doubts=tuple(doubt for doubt in study.doubts if not missed.is_of_early_start(doubt)),
+        doubts=(*(doubt for doubt in study.doubts if not missed.is_of_early_start(doubt)), *oversights),
         # The known events are the whole catalog's first rows. The later ones are there to compare a forecast with.
-        source=dataclasses.replace(study.source, catalog=catalog),
+        source=dataclasses.replace(study.source, catalog=catalog, rows=kept[study.source.rows]),
     )
 
 
@@ -116,26 +126,26 @@ def _described(catalog: Catalog, row: int, radius: float | None) -> Mainshock:
     return Mainshock(moment("time", event["time"], catalog.dated), **facts)
 
 
-def _default_m0(magnitude: Floats, in_zone: Mask, row: int) -> float:
-    """By the zone's latest events, or the catalog's if those are few. Too high a threshold only loses events."""
-    others = np.arange(len(magnitude)) != row
-    enough = np.count_nonzero(in_zone & others) >= FEWEST_FOR_COMPLETENESS
-    sample = magnitude[others & (in_zone | ~np.bool_(enough))][-_LATEST:]
-    if len(sample) >= FEWEST_FOR_COMPLETENESS:
-        in_bin = by_threshold(sample, infer_bin_width(sample))["in_bin"]
-        # Where a file was cut above its completeness, the lowest bin is the fullest, but for chance.
-        fullest, lowest = in_bin.max(), in_bin.iloc[0]
-        is_cut = fullest - lowest <= 2 * math.sqrt(fullest + lowest) and lowest >= fullest / 2
-        complete = in_bin.index[0] if is_cut else in_bin.idxmax() + 0.2
-    else:
-        complete = math.ceil(10 * (sample.min(initial=magnitude[row]) - TOLERANCE)) / 10
-        if len(sample) < _FEWEST_TO_SHOW_CUT:
-            complete = min(complete, _half_unit_below(magnitude[row] - _USUALLY_BELOW))
-    return round(float(min(max(complete, _half_unit_below(magnitude[row] - _MOST_BELOW)), magnitude[row])), 6)
+def _reachable(m0: float, around: Surroundings, event: Mainshock) -> float:
+    """The threshold that was asked for, unless the catalog has no such events to give."""
+    if m0 > event.magnitude + TOLERANCE:
+        raise StudyError(f"m0={m0:g} is above the mainshock, the {event}. Lower m0, or check the mainshock's time.")
+    if (cut := cut_above(around, m0)) is None:
+        return m0
+    warn(
+        f"The catalog has no events below M {cut:g}, so the study starts there and not at m0={m0:g}, which would "
+        "distort the chance of large events. For smaller events, get a catalog that has them.",
+        CatalogWarning,
+    )
+    return cut
 
 
-def _half_unit_below(magnitude: float) -> float:
-    return math.floor(2 * (magnitude + TOLERANCE)) / 2
+def _default_history(above_m0: float) -> float:
+    """The mainshock counts as one background event. In a month with few others, that overstates the background.
+
+    So the history is long enough for that one event to imply no more than one of the mainshock's size in 3,000 days.
+    """
+    return _USUAL_HISTORY * 10 ** max(round(_USUALLY_ABOVE - above_m0, 6), 0.0)
 
 
 def _round_off(study: Study) -> bool | float:

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import StudyError, unknown
+from ..errors import StudyError
 from .clock import Moment, days_since, moment, plain, shown, times_after
 from .columns import as_array, column_table, standard_names
 from .display import summary_html
@@ -23,9 +23,11 @@ from .magnitudes import TOLERANCE, b_value
 from .mainshock import Mainshock
 from .projection import Projection
 from .region import Region
-from .rounded_times import rounding_steps
 from .rounding import check_distinct
 from .values import Floats, Mask, finite_array, read_only
+
+if TYPE_CHECKING:
+    from .replacement import replace_settings
 
 _SAME_INSTANT_DAYS = 1e-8
 
@@ -257,32 +259,9 @@ class Study:
             "random_seed": self._random_seed,
         }
 
-    def replace(self, *, catalog: Catalog | None = None, **settings: Any) -> "Study":
-        """The study with some settings, or the catalog, changed.
-
-        Everything else stays as it is here, the projection's centre and the origin of time included.
-        Pass None to work a setting out afresh. A default region stays too, with a warning if it leaves targets out.
-        """
-        current = dict(self.settings)
-        current["warn_incomplete"] = self.mainshock is None  # a sequence always misses events
-        for name in settings.keys() - current.keys():
-            raise StudyError(unknown("setting", name, [*current, "catalog"]))
-        catalog = self.catalog if catalog is None else catalog
-        if not isinstance(catalog, Catalog):
-            raise StudyError(f"catalog must be a Catalog, not a {type(catalog).__name__}; see read_catalog.")
-        if catalog.places is None:
-            # Times that were spread must be spread again.
-            rounded = bool(self._round_off and len(catalog) and rounding_steps(catalog._events["time"]).any())
-            current |= {"region": None, "projection": None, "round_off": rounded}
-        elif not self._map.has_places:
-            current["projection"] = None
-        if not self.region_given and settings.keys() & {"round_off", "random_seed"}:
-            current["region"] = None  # the events move, and their box with them
-        study = catalog.study(**(current | settings))
-        if self.mainshock is None:
-            return study
-        radius = self.mainshock.radius if study.region == self.region else None  # another region is not its zone
-        return dataclasses.replace(study, mainshock=dataclasses.replace(self.mainshock, radius=radius))
+    if TYPE_CHECKING:
+        # For editors. The package's __init__ sets it.
+        replace = replace_settings
 
     def to_catalog(
         self,

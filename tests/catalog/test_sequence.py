@@ -1,5 +1,8 @@
 """The study of a fresh sequence."""
 
+import contextlib
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,6 +47,7 @@ def test_the_targets_are_the_events_of_the_circle_across_180_degrees():
     assert np.hypot(study.x, study.y)[study.mainshock_row] < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:The catalog has no event from")
 def test_nothing_after_the_end_has_a_part():
     events, end = table().round({"longitude": 1, "latitude": 1}), MAIN + DAY / 24
     known = events[events["time"] <= end]
@@ -99,11 +103,105 @@ def test_a_mainshock_alone_makes_a_study():
     assert in_time.mainshock == be.Mainshock(5.0, 6.0) and in_time.duration == 31
 
 
+def test_the_end_can_be_now():
+    now = pd.Timestamp.now("UTC")
+    study = be.Catalog.from_arrays([now - DAY], [6.0]).sequence(end="now")
+    assert now <= study.end <= pd.Timestamp.now("UTC")
+
+
+def test_a_mainshock_near_m0_does_not_pass_for_a_busy_background():
+    """Real ones are followed by a larger event in their second to eighth days one or two times in a hundred."""
+    alone = be.Catalog.from_arrays([0.0], [5.3])
+    assert [alone.sequence(end=1, m0=m0).duration for m0 in (3.0, 3.3, 4.3, 5.3)] == [31, 31, 301, 3001]
+
+    def chance(**options):
+        with warnings.catch_warnings(action="ignore", category=be.FitWarning):  # the chain is short
+            study = alone.sequence(end=1, m0=4.5, **options)
+            fit = be.sample(be.TemporalETAS.generic(), study, draws=200, tune=100, chains=1, random_seed=1)
+        return be.forecast(fit, n_catalogs=2000, random_seed=1).probability_of_larger()
+
+    assert 0.005 < chance() < 0.03 < chance(history=30)
+
+
+def test_a_long_history_leaves_out_old_events_that_are_far_away():
+    catalog = listing((-200, 5, 900), (-100, 5, 30), (-10, 5, 900), (0, 5.5, 0), (0.5, 4.5, 1), (9, 4.5, 2))
+    study = catalog.sequence(0, end=1, m0=4.5)
+    assert study.events["time"].tolist() == study.to_time(study.t).tolist() == [-100, -10, 0, 0.5]
+    assert study.magnitude[study.mainshock_row] == 5.5 and len(study.catalog) == 6
+
+
+def omori(n=300, days=1.0, least=3.0):
+    """An M7 at day 0, and aftershocks that are even in log time from a minute on."""
+    sizes = (least - 0.05 + np.random.default_rng(0).exponential(0.43, n)).round(1)
+    return be.Catalog.from_arrays([0, *np.geomspace(1 / 1440, days, n)], [7.0, *sizes])
+
+
+@pytest.mark.parametrize("catalog", [omori(), omori(days=0.02), be.Catalog(table(6))])
+def test_m0_is_raised_to_where_the_file_was_cut(catalog):
+    smallest = catalog.events["magnitude"].min()
+    with pytest.warns(be.CatalogWarning, match=f"no events below M {smallest:g}"):
+        study = catalog.sequence(m0=2)
+    assert study.m0 == smallest and not study.doubts
+    assert catalog.sequence(m0=smallest - 0.05).m0 == smallest - 0.05
+
+
+def test_large_first_aftershocks_are_no_sign_of_a_cut_but_large_later_ones_are():
+    first, later = (be.Catalog.from_arrays([0, *(k * np.arange(1, 6))], [6, 4.9, 4.7, 5, 4.8, 4.7]) for k in (1e-3, 1))
+    assert (first.sequence(m0=3).m0, first.sequence().m0, later.sequence().m0) == (3, 4, 4.7)
+
+
+def test_an_m0_that_the_network_seldom_lists_is_a_doubt():
+    events = table(3000)
+    listed = np.random.default_rng(1).random(len(events)) < np.clip((events["magnitude"] - 2.8) / 0.8, 0, 1) ** 3
+    with pytest.warns(be.CatalogWarning, match=r"few events as small as m0=3: .* Try m0=3\.[678]"):
+        study = be.Catalog(events[listed]).sequence(m0=3, radius=300)
+    assert "few events" in " ".join(be.BlindTime().unanswered(study))
+    assert not be.Catalog(events[listed]).sequence(m0=3.6, radius=300).doubts
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        ((0.7, 7.1, 10), "larger M7.1 of day 0.7 followed"),  # as when the date is a local one
+        ((-0.001, 7.1, 60), "larger M7.1 of day -0.001 came before"),  # outside the smaller one's zone
+        ((2e-5, 5.3, 8), "M5.3 of day 2e-05 may be the mainshock listed again"),
+        ((0.7, 7.1, 500), None),
+        ((-40, 7.1, 10), None),
+        ((0.01, 5.4, 8), None),
+        ((1.5, 7.1, 10), None),  # after the end
+    ],
+)
+def test_a_mainshock_that_is_not_the_sequences_own_is_a_doubt(other, words):
+    catalog = listing((0, 5.4, 0), (0.9, 3.0, 1), other)
+    with pytest.warns(be.CatalogWarning, match=words) if words else contextlib.nullcontext():
+        assert len(catalog.sequence(0, end=1, m0=3).doubts) == bool(words)
+
+
+def test_a_deep_mainshock_is_a_doubt():
+    with pytest.warns(be.CatalogWarning, match="550 km deep"):
+        assert be.Catalog(table(0).assign(depth=550.0)).sequence().doubts
+
+
+def test_a_file_that_stops_before_the_end_is_a_doubt():
+    for catalog, end in [(omori(), 1.02), (omori(10), 2), (omori(0), 0.002)]:
+        assert not catalog.sequence(end=end, m0=3).doubts
+    for catalog, end in [(omori(40), 20), (omori(200), 1.6), (omori(0), 1 / 24), (omori(), 2)]:
+        with pytest.warns(be.CatalogWarning, match="give an earlier end="):
+            assert len(catalog.sequence(end=end, m0=3).doubts) == 1
+
+
 def test_a_later_study_keeps_the_mainshock():
     study = be.Catalog(table()).sequence(MAIN, end=MAIN + DAY)
     later = study.replace(end=MAIN + 9 * DAY)
     assert later.n_target > study.n_target and later.magnitude[later.mainshock_row] == 6.8
     assert study.replace(history_start=MAIN + DAY, start=MAIN + DAY, end=MAIN + 9 * DAY).mainshock_row is None
+
+
+def test_a_file_that_begins_at_the_mainshock_is_doubted_only_if_the_start_is_moved_back():
+    study = be.Catalog(table()).select(start=MAIN).sequence(MAIN, end=MAIN + 5 * DAY, m0=3)
+    assert study.doubts == study.replace(end=MAIN + 9 * DAY).doubts == ()
+    with pytest.warns(be.CatalogWarning, match="The period starts 90 days before"):
+        assert study.replace(history_start=MAIN - 90 * DAY, start=MAIN - 90 * DAY).doubts
 
 
 @pytest.mark.parametrize(
