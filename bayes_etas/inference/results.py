@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from .. import __version__
+from ..catalog.display import number_of
 from ..catalog.study import Study
 from ..checks import probability, whole_number
 from ..compat import groups_of
@@ -167,7 +168,7 @@ class Result(ABC):
 
     def headline(self) -> str:
         """The first line of the printed result."""
-        return f"{self.label} of a {type(self.model).__name__} on {self.study.n_target:,} events"
+        return f"{self.label} of a {type(self.model).__name__} on {number_of(self.study.n_target)}"
 
     def remarks(self) -> list[str]:
         """The doubts and notes that end the printed result."""

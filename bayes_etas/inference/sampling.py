@@ -1,7 +1,5 @@
 """From a model and a study to a posterior."""
 
-import logging
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +15,7 @@ from ..model.parameters import Params
 from ..model.pointwise import pointwise_log_likelihood
 from ..parallel import using_cores
 from ..progress import phase, tracked
-from . import correction, fast_check, tree_check
+from .accuracy import guard
 from .beta import draw_beta
 from .chains import Arrays, Chain, Sampler, run_chains
 from .density import Density
@@ -34,7 +32,7 @@ from .search.screening import collapse, screen
 from .straightening import straightened
 
 # A smaller catalog's posterior is too wide for one anchor, unless the error is corrected.
-_PAIRS_FOR_FAST_SAMPLING, _PAIRS_FOR_CORRECTION = 300_000, 10_000
+_PAIRS_FOR_FAST_SAMPLING = 300_000
 _TARGETS_FOR_NORMALITY = 1500
 _TUNING_FOR_VARIANCES = 300
 _CURABLE_DIVERGENCES = 5  # more, once steps are small, come from a shape that no step suits
@@ -121,10 +119,10 @@ def sample(
         fast = backend != "pymc" and wants_fast(likelihood, model, study, _PAIRS_FOR_FAST_SAMPLING)
         density = _find_mode(model, study, start, fast, approx, doubts)
         if method == "nuts" and backend == "kernels":
-            density = _for_nuts(density, likelihood)
+            density = guard.for_nuts(straightened(density), likelihood)
         else:
-            density = fast_check.fit_for_sampling(density)
-        density, found, error = _run_until_accurate(density, run, doubts)
+            density = guard.refined(density)
+        density, found, error = guard.run_until_accurate(density, run, doubts)
         posterior = _assemble(density, found, np.random.default_rng(beta_seed), doubts, method, seed, error, approx)
         if likelihood == "fast" and fast and density.likelihood.thinned is None:
             posterior = replace(posterior, notes=(*posterior.notes, _EXACT_INSTEAD))
@@ -182,44 +180,6 @@ def _find_mode(model: ETAS, study: Study, start: Params, fast: bool, approx: boo
     if not search.mode.reached:
         doubts.append("The search for the mode did not converge; the posterior may be improper. Use proper priors.")
     return Density.about(search)
-
-
-def _for_nuts(density: Density, likelihood: str) -> Density:
-    model, study, density = density.likelihood.model, density.likelihood.study, straightened(density)
-    if wants_fast(likelihood, model, study, _PAIRS_FOR_CORRECTION) and correction.can_correct(density):
-        return correction.corrected(density)
-    return tree_check.for_nuts(density) if density.likelihood.by_tree else fast_check.fit_for_sampling(density)
-
-
-def _run_until_accurate(
-    density: Density, run: Callable[[Density], tuple[list[Chain], bool]], doubts: list[str]
-) -> tuple[Density, list[Chain], float | None]:
-    while True:
-        chains, interrupted = run(density)
-        draws = _stack([chain.draws for chain in chains])
-        if interrupted:
-            doubts.append(f"Sampling was interrupted; {len(chains)} chains of {len(chains[0])} draws were kept.")
-            if density.likelihood.by_tree:  # that would take more than a moment
-                doubts.append("The fast likelihood was not checked at those draws.")
-                return density, chains, None
-        error = _largest_error(density, chains, draws)
-        if error is None or error <= fast_check.TOLERATED_ERROR:
-            return density, chains, error
-        if interrupted or (better := fast_check.mended(density, draws)) is None:
-            doubts.append(
-                f"The fast log-likelihood is off by up to {error:.2g} at the draws, which may distort the "
-                'posterior. Sample again with likelihood="exact".'
-            )
-            return density, chains, error
-        logging.getLogger("bayes_etas").warning(f"The fast likelihood was off by {error:.2g}: sampling a finer one.")
-        density = better
-
-
-def _largest_error(density: Density, chains: list[Chain], draws: Arrays) -> float | None:
-    z = np.concatenate([chain.latent["z"][: len(chain)] for chain in chains]) if density.correction else None
-    if density.likelihood.by_tree:
-        return tree_check.largest_error(density, {name: np.concatenate(each) for name, each in draws.items()}, z)
-    return fast_check.largest_error(density, draws) if z is None else correction.largest_error(density, z)
 
 
 def _stack(parts: list[Arrays]) -> Arrays:

@@ -10,7 +10,8 @@ import pytest
 from scipy import stats
 
 import bayes_etas as be
-from bayes_etas.inference import correction, sampling
+from bayes_etas.inference import sampling
+from bayes_etas.inference.accuracy import correction
 from bayes_etas.inference.bend import KNOTS, Bend
 from bayes_etas.inference.density import Density
 from bayes_etas.inference.search.coordinates import Coordinates

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import bayes_etas as be
-from bayes_etas.inference import fast_check
+from bayes_etas.inference.accuracy import by_pairs, guard
 from bayes_etas.inference.beta import draw_beta
 from bayes_etas.inference.chains import Monitor
 from tests import plain
@@ -134,7 +134,7 @@ def test_a_short_run_is_flagged_and_a_held_background_is_noted():
 
 @short_chains
 def test_falling_back_on_the_exact_likelihood_is_noted(monkeypatch):
-    monkeypatch.setattr(fast_check, "_least_cost", lambda *_: np.inf)
+    monkeypatch.setattr(by_pairs, "_least_cost", lambda *_: np.inf)
     fit = be.sample(plain.uniform(), SMALL, likelihood="fast", **QUICK)
     assert fit.fast_error is None and "exact likelihood was used" in repr(fit)
 
@@ -164,7 +164,7 @@ def badly_anchored(monkeypatch):
         anchor = density.mode | {"p": 1.0, "D": 2 * density.mode["D"]}
         return replace(density, likelihood=density.likelihood.anchored(anchor, fineness=1))
 
-    monkeypatch.setattr(fast_check, "fit_for_sampling", spoil)
+    monkeypatch.setattr(guard, "refined", spoil)
     return lambda: be.sample(plain.uniform(), SMALL, "gibbs", likelihood="fast", **QUICK)
 
 
@@ -178,13 +178,13 @@ def test_a_bad_anchor_is_found_and_mended(badly_anchored, caplog):
 
 @short_chains
 def test_with_no_finer_pairs_to_be_had_the_exact_sum_mends_it(badly_anchored, monkeypatch):
-    monkeypatch.setattr(fast_check, "_FINEST", 1)
+    monkeypatch.setattr(by_pairs, "_FINEST", 1)
     assert badly_anchored().fast_error is None
 
 
 def test_a_bad_anchor_that_cannot_be_mended_is_flagged(badly_anchored, monkeypatch):
-    monkeypatch.setattr(fast_check, "_FINEST", 1)
-    monkeypatch.setattr(fast_check, "_AFFORDABLE_PAIRS", 0)
+    monkeypatch.setattr(by_pairs, "_FINEST", 1)
+    monkeypatch.setattr(by_pairs, "_AFFORDABLE_PAIRS", 0)
     with pytest.warns(be.FitWarning):
         fit = badly_anchored()
     assert fit.fast_error > 0.05

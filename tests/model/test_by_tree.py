@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import bayes_etas as be
-from bayes_etas.inference import correction, fast_check, tree_check
+from bayes_etas.inference.accuracy import by_tree as tree_check
+from bayes_etas.inference.accuracy import correction, guard
 from bayes_etas.inference.chains import Monitor
 from bayes_etas.inference.density import Density
 from bayes_etas.inference.search.coordinates import Coordinates
@@ -165,11 +166,11 @@ def true_error(density, z):
 def test_the_check_finds_the_error_that_the_exact_sum_would_and_mending_removes_it(density):
     coarse = replace(density, likelihood=density.likelihood.anchored(density.mode, fineness=2))
     z = 1.5 * np.random.default_rng(0).standard_normal((3, len(density.centre)))
-    found, draws = tree_check.largest_error(coarse, coarse.values(z)), {k: v[None] for k, v in coarse.values(z).items()}
+    found, draws = tree_check.largest_error(coarse, coarse.values(z)), coarse.values(z)
     assert found == pytest.approx(true_error(coarse, z), abs=0.005)
-    assert found > fast_check.TOLERATED_ERROR
-    for better in (fast_check.fit_for_sampling(coarse), fast_check.mended(coarse, draws)):
-        assert true_error(better, z) < fast_check.TOLERATED_ERROR
+    assert found > guard.TOLERATED_ERROR
+    for better in (guard.refined(coarse), guard.mended(coarse, draws)):
+        assert true_error(better, z) < guard.TOLERATED_ERROR
 
 
 def test_a_quadratic_is_taken_only_if_it_makes_up_the_difference(density):
@@ -213,7 +214,7 @@ def test_a_posterior_and_a_profile_are_those_of_the_exact_sums(request):
     request.getfixturevalue("large")
     post = be.sample(MODEL, study, random_seed=2)
     table = post.summary()
-    assert post.fast_error < fast_check.TOLERATED_ERROR
+    assert post.fast_error < guard.TOLERATED_ERROR
     allowed = 4 * right["sd"] * np.sqrt(1 / right["ess_bulk"] + 1 / table["ess_bulk"])
     assert (abs(table["mean"] - right["mean"]) < allowed).all()
     fit = be.fit_mle(MODEL, study)

@@ -14,8 +14,8 @@ from ...model.likelihood import Likelihood
 from ...model.parts.background.shapes import Shape
 from ...model.sums.following import draws_to_check
 from ...model.vectors import SHARES
+from ..accuracy.guard import TOLERATED_ERROR
 from ..beta import draw_beta
-from ..fast_check import TOLERATED_ERROR
 from ..posterior import Posterior, convergence, count_divergences, sampling_doubts, summarised
 from ..results import DERIVED
 from ..search.screening import screen

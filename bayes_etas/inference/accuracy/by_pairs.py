@@ -1,4 +1,4 @@
-"""Checking the fast likelihood against the exact one at the draws, and mending it."""
+"""The `Check` of a catalog whose exact likelihood is within reach: against the sum over all pairs."""
 
 import math
 from collections.abc import Mapping
@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.jit import Floats
-from ..model.likelihood import Likelihood
-from ..model.sums.thinned import COST_OF_A_PARENT
-from ..progress import phase
-from . import tree_check
-from .density import Density
+from ...kernels.jit import Floats
+from ...model.likelihood import Likelihood
+from ...model.sums.thinned import COST_OF_A_PARENT
+from ...progress import phase
+from ..density import Density
+from . import correction
 
-TOLERATED_ERROR, _SAFE_ERROR = 0.05, 0.02
+_SAFE_ERROR = 0.02
 _FINEST = 256
 _AFFORDABLE_PAIRS = 2e7  # to sample on the exact sum
 _STRAINS_MEASURED = 300
@@ -25,12 +25,12 @@ class _Probe:
     """The exact likelihood at the draws likeliest to show an error, and at `spread` evenly spaced ones."""
 
     def __init__(self, density: Density, draws: Draws, spread: int) -> None:
-        fast, flat = density.likelihood, {name: each.reshape(-1, *each.shape[2:]) for name, each in draws.items()}
-        self.n_pairs, total = fast.sums.n_pairs, len(next(iter(flat.values())))
-        scalars = [flat[name] for name in density.coordinates.names]
+        fast = density.likelihood
+        self.n_pairs, total = fast.sums.n_pairs, len(next(iter(draws.values())))
+        scalars = [draws[name] for name in density.coordinates.names]
         extremes = {int(end(values)) for values in scalars for end in (np.argmin, np.argmax)}
         rows = sorted({*range(0, total, total // _STRAINS_MEASURED + 1), *extremes})
-        self.points = [density.mode | {name: values[row] for name, values in flat.items()} for row in rows]
+        self.points = [density.mode | {name: values[row] for name, values in draws.items()} for row in rows]
         strains = self.strains(fast)
         within = np.flatnonzero(strains <= _reach(fast))  # the others are summed exactly
         chosen = {*within[np.argsort(strains[within])[-4:]], *np.linspace(0, len(rows) - 1, spread, dtype=int)}
@@ -65,23 +65,19 @@ def _least_cost(fast: Likelihood) -> float:
     return fast.sums.n_pairs if fast.thinned is None else COST_OF_A_PARENT * fast.thinned.n_kept
 
 
-def largest_error(density: Density, draws: Draws) -> float | None:
-    """The largest error found in the log-likelihood at the draws; None for the exact likelihood."""
-    if (fast := density.likelihood).thinned is None:
-        return None
+def largest_error(density: Density, draws: Draws, draws_of_z: Floats | None) -> float:
+    if draws_of_z is not None:
+        return correction.largest_error(density, draws_of_z)
     with phase("checking the fast likelihood"):
-        return float(_Probe(density, draws, 8).errors(fast).max())
+        return float(_Probe(density, draws, 8).errors(density.likelihood).max())
 
 
-def fit_for_sampling(density: Density) -> Density:
+def refined(density: Density) -> Density:
     """The cheapest likelihood that is accurate at draws from the normal approximation."""
-    if (fast := density.likelihood).thinned is None:
-        return density
-    if fast.by_tree:
-        return tree_check.refined(density)
+    fast = density.likelihood
+    assert fast.thinned is not None
     z = np.random.default_rng(0).standard_normal((_STRAINS_MEASURED - 1, len(density.centre)))
-    draws = {name: values[None] for name, values in density.values(1.2 * z).items()}
-    probe, fineness = _Probe(density, draws, 1), fast.thinned.fineness
+    probe, fineness = _Probe(density, density.values(1.2 * z), 1), fast.thinned.fineness
     options = [(_least_cost(fast.exact()), fast.exact()), probe.made_safe(fast)]
     # Twice the fineness keeps about half as many parents again.
     while fineness < _FINEST and 1.5 * _least_cost(fast) < min(cost for cost, _ in options):
@@ -90,14 +86,16 @@ def fit_for_sampling(density: Density) -> Density:
     return replace(density, likelihood=min(options, key=lambda option: option[0])[1])
 
 
-def mended(density: Density, draws: Draws) -> Density | None:
-    """The next better thing to sample: more parents about the draws' median, then the exact sum if affordable."""
-    density, fast = replace(density, correction=None), density.likelihood
+def for_nuts(density: Density) -> Density:
+    """Where a correction was possible, it has been taken already."""
+    return refined(density)
+
+
+def finer(density: Density, draws: Draws, anchor: Mapping[str, Floats]) -> Density | None:
+    """More parents, and then the exact sum if affordable."""
+    fast = density.likelihood
     assert fast.thinned is not None
-    anchor = density.mode | {name: np.median(values, axis=(0, 1)) for name, values in draws.items()}
-    if fast.by_tree:
-        return tree_check.finer(density, anchor)
     if fast.thinned.fineness < _FINEST and fast.sums.n_pairs > 4 * _least_cost(fast):
-        finer = replace(density, likelihood=fast.anchored(anchor, min(4 * fast.thinned.fineness, _FINEST)))
-        return replace(density, likelihood=_Probe(finer, draws, 1).made_safe(finer.likelihood)[1])
+        trial = replace(density, likelihood=fast.anchored(anchor, min(4 * fast.thinned.fineness, _FINEST)))
+        return replace(density, likelihood=_Probe(trial, draws, 1).made_safe(trial.likelihood)[1])
     return replace(density, likelihood=fast.exact()) if fast.sums.n_pairs < _AFFORDABLE_PAIRS else None

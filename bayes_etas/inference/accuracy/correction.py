@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri
 
-from ..kernels.jit import Floats
-from ..model.likelihood import Likelihood
-from ..model.sums.thinned import COST_OF_A_PARENT
-from ..progress import tracked
-from .density import Correction, Density
+from ...kernels.jit import Floats
+from ...model.likelihood import Likelihood
+from ...model.sums.thinned import COST_OF_A_PARENT
+from ...progress import tracked
+from ..density import Correction, Density
 
 _FEW_PAIRS = 8e6  # which even a long history can have, if its targets are few
 _MOST_COORDINATES = 24

@@ -1,4 +1,4 @@
-"""A large catalog's fast likelihood: making it cheap and accurate for sampling, and checking it at the draws.
+"""The `Check` of a large catalog.
 
 The exact sum is out of reach, so the check is against the sums over a tree's parents. It leaves out the error at the
 centre, a constant that no posterior feels.
@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.jit import Floats
-from ..model.intensity import Intensity
-from ..model.likelihood import Likelihood
-from ..model.sums.by_tree import SAMPLING_ERROR, log_rates_near
-from ..model.sums.in_space import InSpace
-from ..progress import phase, tracked
+from ...kernels.jit import Floats
+from ...model.intensity import Intensity
+from ...model.likelihood import Likelihood
+from ...model.sums.by_tree import SAMPLING_ERROR, log_rates_near
+from ...model.sums.in_space import InSpace
+from ...progress import phase, tracked
+from ..density import Density
 from . import correction
-from .density import Density
 
 _SAFE_ERROR = 0.03
 _ROUGH_ERROR = 0.003  # of the rates, where the quadratic makes up for it
@@ -58,7 +58,6 @@ def _value(fast: Likelihood, intensity: Intensity, unpaired: Floats) -> float:
 
 
 def largest_error(density: Density, draws: Draws, draws_of_z: Floats | None = None) -> float:
-    """The largest found at some draws, a row each. A density with a correction needs their z too."""
     with phase("checking the fast likelihood"):
         probe = _Probe(density, draws)
         errors = probe.errors(density.likelihood)
@@ -89,10 +88,9 @@ def for_nuts(density: Density) -> Density:
     return replace(density, likelihood=refined(density).likelihood.coarsened())
 
 
-def finer(density: Density, anchor: Mapping[str, np.ndarray]) -> Density | None:
-    """The next better thing to sample, if there is any."""
+def finer(density: Density, draws: Draws, anchor: Mapping[str, Floats]) -> Density | None:
     fast = density.likelihood
     if fast.thinned is None or fast.thinned.fineness >= _FINEST:
         return None
     fineness = min(max(4 * fast.thinned.fineness, 2 * _FINE), _FINEST)
-    return replace(density, likelihood=fast.anchored(anchor, fineness, SAMPLING_ERROR), correction=None)
+    return replace(density, likelihood=fast.anchored(anchor, fineness, SAMPLING_ERROR))
