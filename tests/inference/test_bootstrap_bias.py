@@ -1,5 +1,6 @@
 """`Bootstrap.corrected`, on replicates whose bias and spread are known."""
 
+import contextlib
 import dataclasses
 import math
 from functools import cache
@@ -71,3 +72,25 @@ def test_it_is_labelled_saved_and_done_once_and_failures_stay_out(tmp_path):
 def test_a_few_replicates_cannot_tell_the_bias():
     with pytest.raises(be.FitError, match="draws= of at least 20"):
         begun(temporal_fit).corrected()
+
+
+@pytest.mark.parametrize("share, is_corrected", [(0.2, True), (0.6, False)])
+def test_replicates_on_a_boundary_do_not_pass_for_a_bias(share, is_corrected):
+    flat, q = np.arange(len(NORMAL)) < share * len(NORMAL), kernel_fit().params["q"]
+    plain = with_estimates(kernel_fit, q=np.where(flat, 1e9, q), at_boundary=np.where(flat, "q", ""))
+    with contextlib.nullcontext() if is_corrected else pytest.warns(be.FitWarning, match="not corrected.*in q"):
+        boot = plain.corrected()
+    assert boot.is_corrected == is_corrected == ("not corrected" not in repr(boot))
+    assert boot.intervals().loc["q", "low"] == pytest.approx(q)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_etas.errors.FitWarning")
+def test_replicates_of_a_fit_on_a_boundary_find_their_own_maxima():
+    fit = be.fit_mle(be.TemporalETAS(be.TaperedOmori()), be.datasets.load("switzerland").study(1.0))
+    boot = be.bootstrap(fit, 20, random_seed=1, cores=1, keep_catalogs=True)
+    inside = boot.replicates.query("at_boundary == '' and failure == ''")
+    assert fit.at_boundary == ("tau",) and len(inside)
+    for number, row in inside.iterrows():
+        own = be.fit_mle(fit.model, fit.study.replace(catalog=boot.catalogs[number]))
+        assert row["tau"] == pytest.approx(own.params["tau"], rel=0.01)
+    assert boot.corrected().estimates.equals(boot.estimates)

@@ -5,6 +5,7 @@ import math
 import os
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -30,6 +31,7 @@ from .workers import run_replicates
 _EVENTS_IN_QUEUE = 2_000_000
 _TAIL = 0.025
 _LEAST_TO_CORRECT = 20
+_MOST_ON_BOUNDARY = 0.25  # beyond this share of the replicates, their median is far out in the tail of the rest
 _BIASED = (
     "Resampling hardly varies the number of background events, and its replicates repeat the kernel estimate's bias, "
     "so the intervals of the background rate and of p often miss. Use .corrected().intervals()."
@@ -106,6 +108,8 @@ class Bootstrap(Result):
         Replicates are biased from the fit as the fit is from the truth, so their quantiles hold the bias twice. These
         are moved back by twice their median's bias. After resampling, the background rate's are also spread by the
         Poisson variance of the number of background events, which that scheme leaves out. Nothing is fitted again.
+
+        If the fit is on a boundary, or over a quarter of the replicates are, nothing is moved, and a doubt says so.
         """
         if self.is_corrected:
             return self
@@ -114,6 +118,9 @@ class Bootstrap(Result):
                 f"The bias cannot be told from {count} replicates. Bootstrap with draws= of at least "
                 f"{_LEAST_TO_CORRECT}, and better 200 or more."
             )
+        if doubt := self._why_not_corrected():
+            warn(doubt, FitWarning)
+            return replace(self, doubts=tuple(dict.fromkeys([*self.doubts, doubt])))
         moved = corrected_estimates(self.fit, self.estimates, resampler_of(self.fit, self.scheme))
         replicates = self.replicates.assign(**{name: moved[name] for name in moved})
         for package in OWN_MU:
@@ -123,6 +130,21 @@ class Bootstrap(Result):
                 replicates[column] = pd.Series(values, moved.index)
         notes = [note for note in self.notes if not note.startswith("Resampling hardly varies")]
         return replace(self, replicates=replicates, notes=(*notes, _CORRECTED), is_corrected=True)
+
+    def _why_not_corrected(self) -> str | None:
+        """An estimate on a boundary is wherever the search stopped, and so are those that trade off with it."""
+        flags = self.replicates.loc[self.estimates.index, "at_boundary"]
+        flat = flags[flags != ""]
+        if self.fit.at_boundary:
+            which, names = "the fit is", _names_in(self.fit.at_boundary)
+        elif len(flat) > _MOST_ON_BOUNDARY * len(flags):
+            which, names = f"{len(flat):,} of {len(flags):,} replicates are", _names_in(flat)
+        else:
+            return None
+        return (
+            f"The bootstrap is not corrected: {which} on a boundary (in {names}), so the bias cannot be measured. "
+            "Hold those parameters with fixed=, choose a simpler model, or use be.sample."
+        )
 
     def estimates_as(self, package: str) -> pd.DataFrame:
         """`estimates` in another package's convention. A productivity over all time is infinite where p <= 1."""
@@ -264,6 +286,10 @@ def _commonest(failures: pd.Series) -> str:
     return f"The commonest reason, in {count:,}: {failures.iloc[kinds.index(kind)]}"
 
 
+def _names_in(lists: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(", ".join(lists).split(", ")))
+
+
 def _remarks(replicates: pd.DataFrame, draws: int) -> tuple[list[str], list[str]]:
     """The doubts, and the notes."""
     doubts, notes, done = [], [], len(replicates)
@@ -275,7 +301,7 @@ def _remarks(replicates: pd.DataFrame, draws: int) -> tuple[list[str], list[str]
             f"for that; see .failures. {_commonest(failures)}"
         )
     if len(flat := replicates["at_boundary"][replicates["at_boundary"] != ""]):
-        names = ", ".join(dict.fromkeys(", ".join(flat).split(", ")))
+        names = _names_in(flat)
         remark = (
             f"In {len(flat):,} of {done:,} replicates the likelihood is flat out to a boundary (in {names}). They "
             "are kept, so those standard errors mean little."

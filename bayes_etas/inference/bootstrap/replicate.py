@@ -70,13 +70,15 @@ class Replicator:
     likelihood: str
     max_events: int
     seed: int
+    afresh: bool  # rather than from `params`; a search that begins where the likelihood is flat never leaves
 
     @classmethod
     def of(cls, fit: MLE, scheme: str, likelihood: str, max_events: int, seed: int) -> "Replicator":
         resampler = resampler_of(fit, scheme)
         like = fit.model.scored(study_of(sources_in(fit.study, fit.model), fit.study, fit.model))
         flp = Settings(**fit.settings) if isinstance(fit, FLP) else None
-        return cls(fit.model, like, fit.params, fit.background, resampler, flp, likelihood, max_events, seed)
+        afresh = bool(fit.at_boundary)
+        return cls(fit.model, like, fit.params, fit.background, resampler, flp, likelihood, max_events, seed, afresh)
 
     def describe(self) -> dict[str, Any]:
         """What two runs must share for their replicates to be the same."""
@@ -135,7 +137,8 @@ class Replicator:
             shape = model.background.first_shape(study)
         else:
             shape = self.background if self.flp.first_is_given else first_background(model, study, self.flp)
-        start, fast = {name: self.params[name] for name in model.free}, wants_fast(self.likelihood, model, study)
+        start = None if self.afresh else {name: self.params[name] for name in model.free}
+        fast = wants_fast(self.likelihood, model, study)
         search = Search.begin(Likelihood(model, study, shape), Coordinates.of_likelihood(model, study), start, fast)
         if self.flp is None:
             search.decluster()
