@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ..compat import groups_of
 from ..inference.flp.estimator import FLP
@@ -24,6 +25,8 @@ _BAD_R_HAT, _BAD_ESS = 1.05, 100
 _BAD_DIVERGENT_SHARE = 0.01
 _DOUBTFUL_PVALUE, _BAD_PVALUE = 0.01, 0.001
 _BAD_DISTANCE = 0.03
+_FEWEST_TO_TEST = 3
+_MOSTLY_LISTED, _JUST_AFTER, _UNIFORM_VARIANCE = 0.9, 1e-8, 1 / 12
 _DOUBTFUL_SUPERCRITICAL, _BAD_SUPERCRITICAL = 0.05, 0.5
 _SWARM_ONSET_DAYS = 0.2  # aftershocks start to decay within an hour or so
 _SWARM_ALPHA = 1.0  # below it, a large event triggers little more than a small one
@@ -213,6 +216,8 @@ def _priors(fit: Result) -> Iterator[Finding]:
     names = ", ".join(name for name, tail in tails.items() if tail < _PRIOR_TAIL)
     finding = f"The posterior of {names} is at the edge of the prior." if names else "Priors and data agree."
     advice = "Check the prior's units, or widen it with priors=, and see whether the result moves."
+    if fit.model.informative_priors:
+        advice = "These events are unusual in that respect, and the prior pulls the fit towards what is usual."
     yield Finding("prior conflict", _grade(names, False), min(tails.values()), finding, advice)
 
 
@@ -305,28 +310,67 @@ def _bandwidth(fit: Result) -> Iterator[Finding]:
 
 
 def _residuals(fit: Result, draws: int | None) -> Iterator[Finding]:
+    # A mainshock alone is at the end of its study by choice, which the tests would take for a trend.
+    if fit.study.n_target < _FEWEST_TO_TEST:
+        for check in ("residuals", "rate changes"):
+            yield Finding(check, "ok", math.nan, "The events are too few to test.", "")
+        return
     ensemble = Ensemble(fit, draws)
-    tests = transformed_times(ensemble, Bands(ensemble, 0.95)).attrs
-    checks = {
-        "residuals": (
-            "ks",
-            "The waits between events {} the model",
-            "Look at be.plot.residuals. If small events are missing after large ones, raise m0 or use "
-            'exclude="after_large"; if times are rounded or repeated, mend them; or try another time law.',
-        ),
-        "rate changes": (
-            "trend",
-            "The counts through the period {} the model",
-            "Look at be.plot.residuals for swarms or a change in the network. Raise m0, or shorten the period. "
-            + fit.model.forcing.remedy,
-        ),
-    }
-    for check, (name, words, advice) in checks.items():
-        pvalue, distance = tests[f"{name}_pvalue"], tests[f"{name}_statistic"]
-        # A large catalog rejects any model, and a drifting background leaves the laws of triggering usable.
-        gross = name == "ks" and distance > _BAD_DISTANCE
-        status = _grade(pvalue < _DOUBTFUL_PVALUE, pvalue < _BAD_PVALUE and gross)
-        finding = words.format("agree with" if status == "ok" else "depart from")
-        limit = f"; the check fails below {_DOUBTFUL_PVALUE}" * (_DOUBTFUL_PVALUE <= pvalue < 0.05)
-        finding += f" (Kolmogorov-Smirnov distance {distance:.3f}, p = {pvalue:.2g}{limit})."
-        yield Finding(check, status, pvalue, finding, advice)
+    found = transformed_times(ensemble, Bands(ensemble, 0.95))
+    yield _waits(fit, found["uniform"].to_numpy())
+    test = _Test(found.attrs["trend_statistic"], found.attrs["trend_pvalue"])
+    advice = "Look at be.plot.residuals for swarms or a change in the network. Raise m0, or shorten the period. "
+    # Never a problem: a drifting background leaves the laws of triggering usable.
+    status, finding = _grade(test.doubtful, False), f"The counts through the period {test}."
+    yield Finding("rate changes", status, test.pvalue, finding, advice + fit.model.forcing.remedy)
+
+
+class _Test(NamedTuple):
+    """Kolmogorov and Smirnov's."""
+
+    distance: float
+    pvalue: float
+
+    @classmethod
+    def of(cls, uniform: np.ndarray) -> "_Test":
+        return cls(*map(float, stats.ks_1samp(uniform, stats.uniform.cdf)))
+
+    @property
+    def doubtful(self) -> bool:
+        return self.pvalue < _DOUBTFUL_PVALUE
+
+    @property
+    def gross(self) -> bool:
+        """A large catalog rejects any model, so the distance counts too."""
+        return self.pvalue < _BAD_PVALUE and self.distance > _BAD_DISTANCE
+
+    def __str__(self) -> str:
+        limit = f"; the check fails below {_DOUBTFUL_PVALUE}" * (_DOUBTFUL_PVALUE <= self.pvalue < 0.05)
+        figures = f"Kolmogorov-Smirnov distance {self.distance:.3f}, p = {self.pvalue:.2g}{limit}"
+        return f"{'depart from' if self.doubtful else 'agree with'} the model ({figures})"
+
+
+def _waits(fit: Result, uniform: np.ndarray) -> Finding:
+    """The test takes waits to be Poisson. Where events hide one another, even the true model's are more even."""
+    test, crowded = _Test.of(uniform), _crowded(fit)
+    finding = f"The waits between events {test}."
+    if test.doubtful and crowded.any() and np.mean((uniform[crowded] - 0.5) ** 2) < _UNIFORM_VARIANCE:
+        overall, test = test, _Test.of(uniform[~crowded])
+        finding = (
+            f"The {np.sum(~crowded):,} waits that began while few events were missed {test}. The other "
+            f"{crowded.sum():,} are more even than the test assumes, as they are when events hide one another, so it "
+            f"does not apply to them. With them, p would be {overall.pvalue:.2g}."
+        )
+    advice = (
+        "Look at be.plot.residuals. If small events are missing after large ones, raise m0 or use "
+        'exclude="after_large"; if times are rounded or repeated, mend them; or try another time law.'
+    )
+    return Finding("residuals", _grade(test.doubtful, test.gross), test.pvalue, finding, advice)
+
+
+def _crowded(fit: Result) -> np.ndarray:
+    """Which waits began while events hid one another. Judged at the start, so that no length is favoured."""
+    t = fit.study.t[fit.study.is_target]
+    if fit.model.detection.counted(fit.study) is not None:  # the events above a known threshold are Poisson
+        return np.zeros(len(t), dtype=bool)
+    return np.append(False, fit.intensity().listed_share(t[:-1] + _JUST_AFTER) < _MOSTLY_LISTED)

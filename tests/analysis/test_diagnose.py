@@ -2,6 +2,7 @@ import dataclasses
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_etas as be
@@ -133,3 +134,34 @@ def test_a_predictive_check_fails_for_a_wrong_model_only(catalogs):
     assert row(truth(TEMPORAL, study()))["status"] == "ok"
     poisson = row(be.fit_mle(be.TemporalETAS.poisson(), study()))
     assert poisson["status"] == "caution" and "median_wait" in poisson["finding"]
+
+
+@cache
+def crowded():
+    """Three days after an M7.2, thinned by the model's own blind time."""
+    model = be.TemporalETAS(detection=be.BlindTime(), max_magnitude=6)
+    values = {"mu": 0.05, "A": 0.1, "alpha": 2.1, "c": 0.003, "p": 1.1, "beta": 2.3, "blind_time": 0.0015}
+    settings = {"start": 0.0, "days": 3, "m0": 2.5, "delta_m": 0.1, "detected": True, "random_seed": 0}
+    catalog = be.simulate(model, values, history=be.Catalog.from_arrays([0.0], [7.2]), **settings)
+    return be.fit_mle(model.replace(max_magnitude=7.2), catalog.sequence(0, end=3, m0=2.5))
+
+
+def test_the_even_waits_of_a_blind_time_are_not_held_against_it():
+    row = be.diagnose(crowded()).table.loc["residuals"]
+    overall = be.residuals(crowded()).attrs["ks_pvalue"]
+    assert overall < 0.001 and row["status"] == "ok" and f"p would be {overall:.2g}" in row["finding"]
+
+
+def test_wrong_waits_still_fail_under_a_blind_time():
+    fit = crowded()
+    too_slow = dataclasses.replace(fit, params=fit.params | {"A": fit.params["A"] / 3})
+    events = fit.study.catalog.events
+    echoes = events[1::3].assign(time=lambda each: each["time"] + 3e-5, magnitude=2.5)
+    echoed = be.Catalog(pd.concat([events, echoes])).sequence(0, end=3, m0=2.5)
+    for wrong in (too_slow, dataclasses.replace(fit, study=echoed)):
+        assert be.diagnose(wrong).table.loc["residuals", "status"] == "problem"
+
+
+def test_a_mainshock_alone_is_no_change_of_rate():
+    alone = dataclasses.replace(crowded(), study=be.Catalog.from_arrays([0.0], [7.2]).sequence(m0=2.5))
+    assert be.diagnose(alone).table.loc["rate changes", "status"] == "ok"
