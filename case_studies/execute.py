@@ -1,5 +1,6 @@
 """Execute the notebooks and store their outputs: `python case_studies/execute.py [notebook ...]`."""
 
+import os
 import re
 import sys
 from pathlib import Path
@@ -36,6 +37,7 @@ def execute(path: Path) -> None:
 
 
 if __name__ == "__main__":
+    os.environ.pop("MPLBACKEND", None)  # a kernel would inherit it, and store no figure
     for each in [Path(name) for name in sys.argv[1:]] or sorted(HERE.glob("*.ipynb")):
         print(each.name, flush=True)
         execute(each)

@@ -125,6 +125,25 @@ def test_fit_passes_on_the_model_and_the_study(run):
     assert_same(study(m0=3.1, delta_m=0.1, region=region, **settings), fit.study)
 
 
+def test_fit_passes_on_crowding_and_the_kernels_settings(run):
+    fit = f"fit events.csv {STUDY} --fix q=1.8,gamma=0.5 -o fit.nc"
+    run(f"{fit} --no-leave-one-out --draws 10 --chains 1 --cores 1")
+    post = be.load("fit.nc")
+    assert post.model.background == be.KernelBackground(leave_one_out=False) and not post.background.leave_one_out
+    run(f"{fit} --method mle --neighbours 3 --min-bandwidth 2 --leave-out-days 20")
+    assert be.load("fit.nc").model.background == be.KernelBackground(3, 2, leave_out_days=20)
+    run(f"fit events.csv {STUDY} --model temporal --crowding --method mle")
+    assert be.load("events-mle.nc").model == be.TemporalETAS(crowding=be.Crowding(), fixed={"alpha": 1})
+
+
+def test_fit_corrects_a_bootstrap_and_keeps_one_that_is_too_short_for_that(run):
+    fit = f"fit events.csv {STUDY} --fix p=1.2,c=0.01 --model temporal --method bootstrap --corrected --cores 1"
+    assert "not corrected" in run(f"{fit} --draws 2 --seed 1 -o short.nc").err and not be.load("short.nc").is_corrected
+    run(f"{fit} --draws 20 --seed 1")
+    boot = be.load("events-bootstrap.nc")
+    assert_same(be.bootstrap(boot.fit, 20, random_seed=1, cores=1).corrected().replicates, boot.replicates)
+
+
 @pytest.mark.slow
 def test_fit_runs_flp_and_the_bootstrap(run):
     assert "Bandwidths (FLP)" in run(f"fit events.csv {STUDY} --region 179 -179 -18 -16 --method flp").out
@@ -192,6 +211,8 @@ def test_simulate_gives_the_librarys_catalog_and_its_seed(run, saved):
         ("fit events.csv --fix p", 2, "values by name"),
         ("fit events.csv --method mle --draws 9", 2, "--draws does not apply to --method mle"),
         ("fit events.csv --model temporal --background uniform", 2, "does not apply to a temporal model"),
+        ("fit events.csv --background uniform --no-leave-one-out", 2, "--no-leave-one-out does not apply"),
+        ("fit events.csv --corrected", 2, "--corrected does not apply to --method nuts"),
         ("fit switzerland --tz UTC", 2, "does not apply to a dataset"),
         ("simulate --days 5", 2, "--params"),
         ("compare bayes.nc --by temporal", 2, "without a test period"),

@@ -1,6 +1,5 @@
 """`bayes-etas aftershocks`, as a user runs it."""
 
-import dataclasses
 import json
 from pathlib import Path
 
@@ -10,11 +9,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayes_etas as be
-from bayes_etas.cli import main
-from bayes_etas.cli.aftershocks import with_doubts_that_matter
-from bayes_etas.forecasting.simulate import capped_doubt
+from bayes_etas.cli import aftershocks, main
 from bayes_etas.forecasting.wording import percent
-from tests.forecasting.sequences import END, catalog, forecast
+from tests.forecasting.sequences import END, catalog
 from tests.report.reading import parsed, rows, section, text
 
 SHORT = ["--draws", "50", "--chains", "1", "--n-catalogs", "200", "--seed", "1", "--cores", "1"]
@@ -74,11 +71,23 @@ def test_a_mistake_is_named_and_leaves_nothing_behind(capsys, flags, message):
     assert [path.name for path in Path().iterdir()] == ["events.csv"]
 
 
+def test_a_lone_mainshock_takes_the_history_given_and_shows_no_b_value(capsys):
+    Path("lone.csv").write_text("time,magnitude\n2024-01-01T00:00:00,6.0\n")
+    assert main(["aftershocks", "lone.csv", "--m0", "3", "--history", "100", *SHORT]) == 0
+    assert be.load("lone-aftershocks/fit.nc").study.duration == pytest.approx(100)
+    facts = rows(section(parsed(Path("lone-aftershocks/report.html").read_text(encoding="utf-8")), "data"))
+    assert "b-value" not in facts
+    assert "on 1 event:" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
-    ("count", "rate", "doubts"), [(8, 10.0, []), (20, 10.0, ["reached max_events"]), (8, 1e6, ["far too high"])]
+    ("many", "options", "most_r_hat", "chains"),
+    [(10**6, {}, np.inf, 4), (1, {}, np.inf, 2), (1, {}, 0.0, 4), (1, {"chains": 3}, 0.0, 3)],
 )
-def test_stopped_catalogs_are_a_doubt_only_if_they_move_a_number(count, rate, doubts):
-    stopped = np.arange(1000) < count
-    changes = {"complete_until": np.where(stopped, 9.0, np.inf), "final_rate": rate * stopped}
-    cut = dataclasses.replace(forecast(), doubts=(capped_doubt(count, 1000, forecast().max_events),), **changes)
-    assert all(part in doubt for part, doubt in zip(doubts, with_doubts_that_matter(cut).doubts, strict=True))
+def test_a_large_sequence_gets_two_chains_if_they_agree(monkeypatch, many, options, most_r_hat, chains):
+    monkeypatch.setattr(aftershocks, "_MANY_TARGETS", many)
+    monkeypatch.setattr(aftershocks, "MOST_R_HAT", most_r_hat)
+    study, short = be.read_catalog("events.csv").sequence(), {"draws": 10, "tune": 20, "target_accept": 0.8}
+    with pytest.warns(be.FitWarning):  # of so few draws
+        fit = aftershocks._posterior(be.TemporalETAS.generic(), study, options | short | {"random_seed": 1})
+    assert fit.idata.posterior.sizes["chain"] == chains

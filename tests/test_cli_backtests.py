@@ -61,6 +61,19 @@ def test_floatcseps_forecast_is_of_its_window_and_ignores_later_events(run):
     assert set(table["time_string"].dropna().str[:10]) == {f"2020-08-{day:02}" for day in range(1, 11)}
 
 
+def test_a_mag_min_at_the_edge_of_a_bin_is_that_bin(run):
+    files = []
+    for least, flags in ((3.0, ""), (2.95, ""), (2.95, "--m0 3")):
+        lay_out(f"{WINDOW}n_sims = 30\nmag_min = {least}\nseed = 4")
+        run(f"floatcsep etas {MODEL} {flags}")
+        files.append(pd.read_csv("etas/forecasts/etas_2020-08-01_2020-08-11.csv"))
+    assert files[0].equals(files[2]) and files[1]["mag"].min() == 3.0
+    assert files[1]["mag"].count() == pytest.approx(files[0]["mag"].count(), rel=0.3)
+    assert "cannot forecast" in run(f"floatcsep etas {MODEL} --m0 3.1", 1).err
+    lay_out("start_date = 2001-01-01\nend_date = 2001-01-08\nn_sims = 30")
+    assert "no events before the window" in run(f"floatcsep etas {MODEL}", 1).err
+
+
 @pytest.mark.parametrize(
     "arguments, flags, code, message",
     [

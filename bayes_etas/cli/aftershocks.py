@@ -14,15 +14,15 @@ import bayes_etas as be
 
 from ..checks import positive, seed_of
 from ..forecasting import wording
-from ..forecasting.simulate import capped_doubt
+from ..inference.posterior import MOST_R_HAT
+from ..model.etas import ETAS
 from . import inputs, outputs
 from .arguments import forbid, given
 from .terminal import noting_interrupts, show, tell, with_flags
 
 _FILES = "fit.nc", "advisory.csv", "forecast.json", "forecast.dat", "report.html"
 _FIT, _ADVISORY, _USGS, _GRID, _REPORT = _FILES
-_HARMLESS_SHARE = 0.01  # of catalogs stopped: they are then above every quantile that is written
-_FEW = 3
+_MANY_TARGETS = 500
 _TRIAL_CATALOGS, _FEWEST_CATALOGS, _MOST_CATALOGS = 100, 1000, 10_000
 _LEAST_ROOM, _ROOM_FACTOR, _EVENTS_IN_ALL = 5000, 10, 5_000_000
 
@@ -38,18 +38,31 @@ def aftershocks(args: Namespace) -> None:
         if not (spatial and catalog.geographic):
             forbid(args, "without a space-time model in longitude and latitude", "cell")
         times = {name: inputs.time_of(getattr(args, name), catalog) for name in ("mainshock", "end")}
-        study, seed = catalog.sequence(**times, **given(args, "m0", "radius")), seed_of(args.seed)
+        study, seed = catalog.sequence(**times, **given(args, "m0", "radius", "history")), seed_of(args.seed)
         tell(f"fitting the sequence of the {study.mainshock}, from M {study.m0:g}")
         model = (be.SpaceTimeETAS if spatial else be.TemporalETAS).generic()
-        with noting_interrupts() as interrupts:
-            fit = be.sample(model, study, random_seed=seed, **given(args, "draws", "chains", "cores"))
-        if interrupts:
-            raise KeyboardInterrupt
+        fit = _posterior(model, study, {"random_seed": seed} | given(args, "draws", "chains", "cores"))
         forecast = _forecast(fit, seed, args)
         _write(fit, forecast, folder, args)
     paragraphs = [textwrap.fill(each, 100) for each in forecast.in_words().split("\n\n")]
     remarks = [*(with_flags(line, args.flags) for line in forecast.lines()), f"Seed: {seed}"]
     show(*paragraphs[:-1], _readable(forecast), "\n".join(remarks), paragraphs[-1])
+
+
+def _posterior(model: ETAS, study: be.Study, options: dict[str, Any]) -> be.Posterior:
+    """A large sequence takes long, and its posterior is nearly normal. So two chains do, if they agree."""
+    attempts = [options]
+    if study.n_target >= _MANY_TARGETS and "chains" not in options:
+        attempts.insert(0, options | {"chains": 2})
+    for attempt in attempts:
+        with noting_interrupts() as interrupts, warnings.catch_warnings(action="ignore", category=be.FitWarning):
+            fit = be.sample(model, study, **attempt)
+        if interrupts:
+            raise KeyboardInterrupt
+        if fit.summary()["r_hat"].max() <= MOST_R_HAT:
+            break
+    fit.warn_of_doubts()
+    return fit
 
 
 def _forecast(fit: be.Result, seed: int, args: Namespace) -> be.Forecast:
@@ -59,23 +72,7 @@ def _forecast(fit: be.Result, seed: int, args: Namespace) -> be.Forecast:
         forecast = be.forecast(fit, **options)
     if (diagnosis := be.diagnose(fit)).status == "problem":  # a reader of any one output must hear of it
         forecast = dataclasses.replace(forecast, doubts=(*forecast.doubts, f"{diagnosis.verdict} See the report."))
-    return with_doubts_that_matter(forecast)
-
-
-def with_doubts_that_matter(forecast: be.Forecast) -> be.Forecast:
-    """The command's low `max_events` nearly always stops a few catalogs. That is a doubt only if it moves a number."""
-    doubts, count = list(forecast.doubts), forecast.n_catalogs
-    if 0 < forecast.n_capped < _HARMLESS_SHARE * count:
-        doubts.remove(capped_doubt(forecast.n_capped, count, forecast.max_events))
-    largest = forecast.summary().index[-1]
-    supposed = np.count_nonzero(forecast.capped & (forecast.counts(largest) == 0))
-    as_stopped = dataclasses.replace(forecast, final_rate=None)
-    if supposed > _FEW and forecast.probability(largest) > 2 * as_stopped.probability(largest):
-        doubts.append(
-            f"Much of the chance of magnitude {largest:g} comes from {supposed:,} simulated sequences that were "
-            "stopped while still growing, and are taken to go on. Real ones seldom do, so it may be far too high."
-        )
-    return dataclasses.replace(forecast, doubts=tuple(doubts))
+    return forecast
 
 
 def _affordable(fit: be.Result, options: dict[str, Any], args: Namespace) -> dict[str, int]:

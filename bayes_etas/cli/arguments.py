@@ -145,10 +145,11 @@ def _aftershocks(parser: argparse.ArgumentParser) -> None:
     )
     add("--m0", type=float, metavar="M", help="the least magnitude (default: by the catalog's completeness)")
     add("--radius", type=float, metavar="KM", help="of the zone round the epicentre (default: by the magnitude)")
+    add("--history", type=float, metavar="DAYS", help="before the mainshock that are fitted too (default: 30 or more)")
     add = parser.add_argument_group("fit").add_argument
     add("--model", choices=["space-time", "temporal"], help="default: space-time if the catalog has places")
     add("--draws", type=_at_least(1), metavar="N", help="of each chain (default: 1000)")
-    add("--chains", type=_at_least(1), metavar="N", help="default: 4")
+    add("--chains", type=_at_least(1), metavar="N", help="default: 4, or from 500 events 2 if they agree")
     add = parser.add_argument_group("forecast").add_argument
     add("--days", type=float, help="the length (default: 7)")
     add("--n-catalogs", type=_at_least(1), metavar="N", help="to simulate (default: 10000, or fewer if they are large)")
@@ -199,12 +200,22 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--own", type=_at_least(0), metavar="N", help="give the N largest events a productivity factor of their own")
     add("--own-sd", type=float, metavar="SD", help="of those factors' logs (default: estimated)")
     _add_forcing(add)
+    add("--crowding", action="store_true", default=None, help="let aftershocks depend on how crowded their parent was")
     add("--background", choices=BACKGROUNDS, help="default: kernel")
     add("--blind-time", action="store_true", default=None, help="estimate a time in which an event hides smaller ones")
     add("--threshold", type=_values, action="extend", metavar="LIST", help="completeness from each time: 1960=4,1981=3")
     add("--threshold-column", metavar="NAME", help="a column with the completeness at each event")
     add("--threshold-after-large", metavar="RULE", help="the USGS's completeness: california, global, or F,G,H")
     add("--fix", type=_values, action="extend", metavar="LIST", help="parameters to hold, as in gamma=0,p=1.1")
+    add = parser.add_argument_group("kernel background (a posterior chooses what is not set)").add_argument
+    add("--neighbours", type=_at_least(1), metavar="N", help="a bandwidth reaches this nearest event (default: 5)")
+    add("--min-bandwidth", type=float, metavar="KM", help="the least bandwidth (default: 5.56)")
+    add(
+        "--leave-one-out",
+        action=argparse.BooleanOptionalAction,
+        help="leave each event's own kernel out (default: only in a posterior); with --no-, all is as in R's ETAS",
+    )
+    add("--leave-out-days", type=float, metavar="DAYS", help="leave out the kernels of all events this near in time")
 
 
 def _add_estimation(parser: argparse.ArgumentParser, bootstrap: bool = False) -> None:
@@ -212,6 +223,8 @@ def _add_estimation(parser: argparse.ArgumentParser, bootstrap: bool = False) ->
     methods, replicates = ["nuts", "gibbs", "mle", "flp", *["bootstrap"] * bootstrap], ", or bootstrap replicates"
     add("--method", choices=methods, default="nuts", help="default: nuts")
     add("--draws", type=_at_least(1), metavar="N", help=f"of each chain{replicates * bootstrap} (default: 1000)")
+    if bootstrap:
+        add("--corrected", action="store_true", default=None, help="correct the bootstrap's intervals for their bias")
     add("--chains", type=_at_least(1), metavar="N", help="default: 4")
     add("--backend", choices=["kernels", "pymc"], help="for nuts: call the kernels directly (default), or through PyMC")
     _add_running(add)
@@ -360,5 +373,5 @@ def given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def forbid(args: argparse.Namespace, case: str, *names: str) -> None:
     """Refuse flags that would be ignored."""
-    for name in given(args, *names):
-        args.refuse(f"--{name.replace('_', '-')} does not apply {case}")
+    for name, value in given(args, *names).items():
+        args.refuse(f"--{'no-' * (value is False)}{name.replace('_', '-')} does not apply {case}")

@@ -84,7 +84,15 @@ def _estimate(model: Any, study: be.Study, args: Namespace, options: dict[str, A
     if args.method == "flp":
         return be.fit_flp(model, study, **options)
     mle = be.fit_mle(model, study, cores=args.cores)
-    return mle if args.method == "mle" else be.bootstrap(mle, random_seed=args.seed, **options)
+    if args.method == "mle":
+        return mle
+    boot = be.bootstrap(mle, random_seed=args.seed, **options)
+    if args.corrected:
+        try:
+            return boot.corrected()
+        except be.FitError as reason:  # too few were fitted, and they are still worth saving
+            tell(f"warning: The intervals are not corrected. {reason}")
+    return boot
 
 
 def _estimates(result: be.Result) -> list[Any]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 import bayes_etas as be
 
-from ..catalog.clock import moment
+from ..catalog.clock import moment, shown
 from ..catalog.magnitudes import TOLERANCE
 from ..checks import finite_number, seed_of, whole_number
 from ..errors import ETASError
@@ -70,6 +70,11 @@ def floatcsep(args: Namespace) -> None:
     request = Request.read(folder / args.args_file)
     # floatCSEP's catalog can run past the start.
     catalog = be.read_catalog(folder / args.input_cat).select(end=request.start)
+    if not len(catalog):
+        raise ETASError(
+            f"{folder / args.input_cat} has no events before the window's start, {shown(request.start)}, to fit. "
+            "Give the experiment a catalog that begins years earlier."
+        )
     args.end, args.seed = request.start, seed_of(request.seed if args.seed is None else args.seed)
     least = request.min_magnitude
     if args.m0 is None:
@@ -87,7 +92,7 @@ def floatcsep(args: Namespace) -> None:
             estimate(model, study, args.method, fit_seed, options),
             days=(request.end - request.start) / pd.Timedelta(days=1),
             n_catalogs=request.n_catalogs,
-            min_magnitude=least,
+            min_magnitude=None if least is None else max(least, study.m0),
             detected=not model.detection.lists_all,
             random_seed=forecast_seed,
             **given(args, "max_events", "cores"),
@@ -98,10 +103,12 @@ def floatcsep(args: Namespace) -> None:
 
 
 def _require_magnitudes(catalog: be.Catalog, study: be.Study, least: float | None) -> None:
+    """By bins, since an experiment's mag_min is often a bin's lower edge, such as 3.95."""
+    first = study.lowest_magnitude + study.delta_m / 2
     if (threshold := raised_threshold(catalog, study, study.m0)) is not None:
         raise ETASError(
             f"floatCSEP's catalog has no events below M {threshold:g}, since it is cut at the experiment's mag_min. "
             f"Raise m0= from {study.m0:g} to that."
         )
-    if least is not None and least < study.m0 - TOLERANCE:
+    if least is not None and least < min(first - study.delta_m + TOLERANCE, study.m0 - TOLERANCE):
         raise ETASError(f"A fit from M {study.m0:g} cannot forecast from mag_min, {least:g}. Lower m0= to that.")

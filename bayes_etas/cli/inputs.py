@@ -16,6 +16,7 @@ from ..inference.results import Result
 from ..model.etas import ETAS, SpaceTimeETAS, TemporalETAS
 from ..model.parts import laws
 from ..model.parts.background import estimated
+from ..model.parts.crowding import Crowding
 from ..model.parts.detection import Complete, Detection
 from ..model.parts.detection.blind_time import BlindTime
 from ..model.parts.detection.threshold import Threshold
@@ -25,7 +26,12 @@ from ..saving.results import load
 from .arguments import BACKGROUNDS, READER_OPTIONS, SPACE_LAWS, TIME_LAWS, forbid, given
 from .series import forcing_of
 
-_FLAGS_OF_METHODS = {"nuts": {"draws", "chains", "backend"}, "gibbs": {"draws", "chains"}, "bootstrap": {"draws"}}
+_FLAGS_OF_METHODS = {
+    "nuts": {"draws", "chains", "backend"},
+    "gibbs": {"draws", "chains"},
+    "bootstrap": {"draws", "corrected"},
+}
+_KERNEL_FLAGS = "neighbours", "min_bandwidth", "leave_one_out", "leave_out_days"
 
 
 def is_netcdf(name: str) -> bool:
@@ -117,18 +123,21 @@ def detection_of(args: Namespace, catalog: Catalog) -> Detection:
     return Threshold(steps, column=args.threshold_column, after_large=rule.split(",") if "," in (rule or "") else rule)
 
 
-def model_of(args: Namespace, spatial: bool, background: str | None, fixed: Any = None) -> ETAS:
+def model_of(args: Namespace, spatial: bool, background: str, fixed: Any = None) -> ETAS:
     options: dict[str, Any] = given(args, "max_magnitude") | {"fixed": dict(fixed or ()), "forcing": forcing_of(args)}
     if args.time_law:
         options["time"] = getattr(laws, TIME_LAWS[args.time_law])()
     if productivity := given(args, "covariates", "own", "own_sd"):
         options["productivity"] = Productivity(**productivity)
+    if given(args, "crowding"):
+        options["crowding"] = Crowding()
     if not spatial:
         return TemporalETAS(**options)
     if args.space_law:
         options["space"] = getattr(laws, SPACE_LAWS[args.space_law])()
-    if background:
-        options["background"] = getattr(estimated, BACKGROUNDS[background])()
+    if background != "kernel":
+        forbid(args, f"to --background {background}", *_KERNEL_FLAGS)
+    options["background"] = getattr(estimated, BACKGROUNDS[background])(**given(args, *_KERNEL_FLAGS))
     return SpaceTimeETAS(**options)
 
 
@@ -136,12 +145,13 @@ def fitted_model(args: Namespace, catalog: Catalog) -> ETAS:
     """The model that a command's flags ask to be fitted to this catalog."""
     spatial = args.model == "space-time" if args.model else catalog.places is not None
     if not spatial:
-        forbid(args, "to a temporal model", "space_law", "background")
-    return model_of(args, spatial, args.background, args.fix).replace(detection=detection_of(args, catalog))
+        forbid(args, "to a temporal model", "space_law", "background", *_KERNEL_FLAGS)
+    model = model_of(args, spatial, args.background or "kernel", args.fix)
+    return model.replace(detection=detection_of(args, catalog))
 
 
 def fit_options(args: Namespace) -> dict[str, Any]:
-    idle = sorted(_FLAGS_OF_METHODS["nuts"] - _FLAGS_OF_METHODS.get(args.method, set()))
+    idle = sorted(set().union(*_FLAGS_OF_METHODS.values()) - _FLAGS_OF_METHODS.get(args.method, set()))
     forbid(args, f"to --method {args.method}", *idle)
     return given(args, "draws", "chains", "backend")
 

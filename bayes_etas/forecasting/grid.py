@@ -32,7 +32,9 @@ class ForecastGrid:
     def over(cls, region: Region, cell: float | None) -> "ForecastGrid":
         west, south, east, north = region.bounds
         if cell is None:
-            wanted = max(east - west, north - south) / _USUAL_CELLS
+            # Near a pole, a region spans many degrees east and would get only a few rows.
+            shrink = min(2 * math.cos(math.radians((south + north) / 2)), 1.0) if region.geographic else 1.0
+            wanted = max(shrink * (east - west), north - south) / _USUAL_CELLS
             round_widths = np.array([1, 2, 5, 10]) * 10.0 ** math.floor(math.log10(wanted))
             cell = round_widths[np.abs(np.log(round_widths / wanted)).argmin()]
         cell = positive("cell", cell, SimulationError)

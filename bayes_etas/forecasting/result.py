@@ -217,27 +217,10 @@ class Forecast:
     def in_words(self, *, days: float | None = None) -> str:
         """A few paragraphs in plain language on the first `days`: by default a week, if the forecast has one."""
         days = min(self.days, 7.0) if days is None else checked_limits(self, None, days)[1]
-        table = self.advisory(days=days).droplevel("days")
-        least, *larger = table.index
-        number = wording.number_in_words(table.iloc[0], least, self.n_catalogs)
-        listed = " These are the ones that the catalog will list." * (self.detected and not self.detection.lists_all)
-        chances = [
-            f"{wording.chance_in_words(table.loc[each, 'probability'])} for magnitude {each:g} or more"
-            for each in [each for each in larger if each >= 5] or larger[-1:] or [least]
-        ]
-        ahead = f"In the {wording.period(days)} from {wording.moment_in_words(self.start)}"
-        paragraphs = [f"{ahead}, {number}.{listed} The chance of at least one earthquake is {'; '.join(chances)}."]
-        if self.mainshock is not None:
-            paragraphs.insert(0, wording.what_happened(self._so_far, self.start, self.study.m0))
-        if "larger_than_mainshock" in table:
-            chance = wording.chance_in_words(table["larger_than_mainshock"].iloc[0])
-            paragraphs.append(
-                f"The chance of an earthquake larger than the mainshock in that time is {chance}. Aftershocks usually "
-                "become rarer with time, but a large one brings more of its own. After one, make a new forecast."
-            )
-        if self.doubts:
-            paragraphs.append("The program has doubts about this forecast. Read them before you use its numbers.")
-        return "\n\n".join([*paragraphs, wording.NOTICE])
+        only_listed = self.detected and not self.detection.lists_all
+        past = [] if self.mainshock is None else [wording.what_happened(self._so_far, self.start, self.study.m0)]
+        ahead = wording.what_to_expect(self.advisory(days=days), self.start, self.n_catalogs, only_listed)
+        return "\n\n".join([*past, *ahead, *[wording.DOUBTED] * bool(self.doubts), wording.NOTICE])
 
     def rate_map(
         self,
@@ -405,7 +388,7 @@ class Forecast:
             f"M {self.min_magnitude:g} to {self.max_magnitude:g}"
             + f", of the events {kind}"
             * (not self.detection.lists_all),
-            self.source,
+            self.source + f" {self.n_capped:,} of the catalogs stopped at max_events." * bool(self.n_capped),
             *(f"DOUBT: {doubt}" for doubt in self.doubts),
         ]
 

@@ -35,6 +35,7 @@ from ..simulation.history import SAME_INSTANT_DAYS, known_history
 from ..simulation.past import MarkedPast, Past
 from . import omitted
 from .result import Forecast
+from .stopped import stopped_doubts
 
 # Fixed, because each batch has its own random stream and the result must not depend on the workers.
 _BATCH = 100
@@ -42,6 +43,7 @@ _MANY_BATCHES, _SMALL_CATALOG = 20, 200
 _SPARE_ROWS = 32
 _SHARING = 10  # the most catalogs that share the random marks of the past
 _FINAL_SHARE = 0.1  # of a stopped catalog's events, which give its final rate
+_WEEK, _TELLING_SHARE = 7.0, 0.25
 _TIME_ONLY = np.array([1.0, 0.0, 0.0])
 
 
@@ -77,7 +79,8 @@ def forecast(
     min_magnitude : keep only events of at least this, to save memory. Smaller ones still trigger.
     max_magnitude : the cap on magnitudes. By default the model's; failing that, 8 or half a unit above the
         largest event of the history.
-    max_events : a catalog stops at this number of events. It is kept, and flagged in `capped`.
+    max_events : a catalog stops at this number of events. It is kept, and flagged in `capped`. That is a doubt
+        if 1% of the catalogs stop, or if those that do rule the chance of the largest magnitude.
     trigger_outside : let simulated aftershocks outside the region trigger. They are still not counted.
     detected : keep only the events that the model's detection would list, rather than all that will occur.
     random_seed : gives the same forecast whatever the executor and cores.
@@ -123,12 +126,8 @@ def forecast(
         rng = np.random.default_rng([seed, 1])
         catalogs = _listed(catalogs, model.detection.listing(study, history), draws, t_start, rng)
 
-    if n_capped := int(np.isfinite(catalogs.complete_until).sum()):
-        doubts.append(capped_doubt(n_capped, n_catalogs, max_events))
-    for doubt in doubts:
-        warn(doubt)
     carried = f"{len(values):,} parameter draws" if fit.has_draws else "one estimate, without its uncertainty"
-    return Forecast(
+    simulated = Forecast(
         study=study,
         t_start=t_start,
         days=days,
@@ -152,14 +151,25 @@ def forecast(
         params={name: float(value) for name, value in fit.params.items() if not np.ndim(value)},
         history=_in_region(history, flat_map) if model.spatial or not model.trigger_outside else None,
     )
+    of_catalogs = [*stopped_doubts(simulated), *_short_history(fit, simulated)]
+    for doubt in (*doubts, *of_catalogs):
+        warn(doubt)
+    return replace(simulated, doubts=(*simulated.doubts, *of_catalogs))
 
 
-def capped_doubt(n_capped: int, n_catalogs: int, max_events: int) -> str:
-    return (
-        f"{n_capped:,} of {n_catalogs:,} catalogs reached max_events={max_events:,} and were stopped there. They "
-        "are kept and flagged in .capped, and their counts are lower limits. Raise max_events or, if they "
-        "are runaway sequences, lower max_magnitude."
-    )
+def _short_history(fit: Result, simulated: Forecast) -> list[str]:
+    """A sequence is chosen for its mainshock, so its few weeks overstate the background by about one event."""
+    study, days = fit.study, simulated.days
+    if study.mainshock_row is None or not fit.estimated or days <= _WEEK:
+        return []
+    added = days / study.duration * math.exp(-fit.params["beta"] * (simulated.min_magnitude - study.m0))
+    if added < _TELLING_SHARE * (expected := simulated.expected()):
+        return []
+    return [
+        f"The background was fitted to only {study.duration:,.0f} days, in which the mainshock counts as a background "
+        f"event. That alone adds about {added:.2g} events to the {expected:.3g} expected in {days:g} days, so a "
+        "forecast this long is probably too high. Give catalog.sequence years of events, and a history= to match."
+    ]
 
 
 def _in_region(history: Events, flat_map: tuple[Projection, Region] | None) -> Floats:

@@ -12,9 +12,11 @@ NOTICE = (
     "This forecast was made by research software, and is not an official warning. For advice and warnings, follow "
     "your national seismological and civil protection agencies."
 )
+DOUBTED = "The program has doubts about this forecast. Read them before you use its numbers."
 ADVISORY_HEAD = ("Within", "Magnitude", "Chance of any", "Median number", "95% range")
 _PERIODS = {1.0: "day", 7.0: "week", 30.0: "month", 365.0: "year"}
 _LEAST_SHOWN, _MINUTE = 1e-6, 1 / 1440
+_DAMAGING = 5.0
 
 
 def percent(chance: float) -> str:
@@ -67,8 +69,29 @@ def what_happened(so_far: SoFar, start: Moment, m0: float) -> str:
     return words
 
 
-def number_in_words(row: Any, least: float, n_catalogs: int) -> str:
-    """Of a row of an advisory at the 95% level."""
+def what_to_expect(advisory: pd.DataFrame, start: Moment, n_catalogs: int, only_listed: bool) -> list[str]:
+    """The paragraphs on an advisory of one length of time, at the 95% level."""
+    days, table = advisory.index[0][0], advisory.droplevel("days")
+    number = _number_in_words(table.iloc[0], table.index[0], n_catalogs)
+    listed = " These are the ones that the catalog will list." * only_listed
+    chances = "; ".join(
+        f"{chance_in_words(table.loc[each, 'probability'])} for magnitude {each:g} or more"
+        for each in [each for each in table.index if each >= _DAMAGING] or table.index[-1:]
+    )
+    paragraphs = [
+        f"In the {period(days)} from {moment_in_words(start)}, {number}.{listed} The chance of at least one "
+        f"earthquake is {chances}."
+    ]
+    if "larger_than_mainshock" in table:
+        chance = chance_in_words(table["larger_than_mainshock"].iloc[0])
+        paragraphs.append(
+            f"The chance of an earthquake larger than the mainshock in that time is {chance}. Aftershocks usually "
+            "become rarer with time, but a large one brings more of its own. After one, make a new forecast."
+        )
+    return paragraphs
+
+
+def _number_in_words(row: Any, least: float, n_catalogs: int) -> str:
     events = f"earthquakes of magnitude {least:g} or more"
     if row["capped"] >= n_catalogs / 2:
         return f"the model cannot put a limit on the number of {events}"

@@ -399,7 +399,8 @@ class SpaceTimeETAS(ETAS, saved_as="space_time_model"):
 
 def _require_kind(what: str, value: object, kind: type, examples: str) -> None:
     if not isinstance(value, kind):
-        raise ModelError(f"{what} must be like {examples}, with the parentheses; got {value!r}.")
+        got = repr(value).partition("\n")[0]  # a fit or a catalog prints a table
+        raise ModelError(f"{what} must be like {examples}, with the parentheses; got {got}.")
 
 
 def require_model_and_study(model: object, study: object) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..forecasting.backtesting.result import Backtest, require_backtest
+from ..forecasting.backtesting.result import Backtest, in_days, require_backtest
 from ..kernels.jit import Floats
 from .canvas import (
     BLUE,
@@ -27,6 +27,7 @@ from .canvas import (
 from .scales import as_numbers, log_scale, time_ticks
 
 _FEW = 120  # forecasts, up to which the marks are large
+_SMALL_COUNT = 30  # up to which the scale is linear
 _KOLMOGOROV_95 = 1.358
 
 
@@ -59,6 +60,13 @@ def _edges(trial: Backtest, ax: Axes) -> tuple[Floats, Floats, str]:
     return starts, starts + min(trial.every, trial.days), time_ticks(ax.xaxis, dated)
 
 
+def _from_zero(ax: Axes) -> None:
+    """An axis of counts. It has room below 0, where a line would be hidden by the frame."""
+    top = max(ax.get_ylim()[1], 1.05)
+    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.set_ylim(-0.02 * top, top)
+
+
 def _counts(trial: Backtest, ax: Axes) -> None:
     table, (starts, ends, label) = trial.table, _edges(trial, ax)
     steps = np.column_stack([starts, ends]).ravel()
@@ -67,25 +75,26 @@ def _counts(trial: Backtest, ax: Axes) -> None:
     few, observed = len(table) <= _FEW, table["observed"].to_numpy()
     ax.plot(steps, median, color=BLUE, linewidth=1.2 if few else 0.6, label="median", gid="median")
     inside = ((table["low"] <= observed) & (observed <= table["high"])).to_numpy()
-    for rows, name, colour, marker in ((inside, "observed", INK, "o"), (~inside, "outside", VERMILION, "D")):
+    scored = (table["days_scored"] > 0).to_numpy()
+    for rows, name, colour, marker in ((inside & scored, "observed", INK, "o"), (~inside, "outside", VERMILION, "D")):
         style: dict[str, Any] = {"color": colour, "markersize": (3.5 if few else 1.6) + (marker == "D"), "mew": 0}
         style |= {"label": name, "gid": name, "clip_on": False, "in_layout": False}
         ax.plot((starts + ends)[rows] / 2, observed[rows], marker, **style)
-    if max(high.max(), observed.max()) <= 8 * max(np.median(median), 1):
-        ax.set_ylim(bottom=0)
+    if max(high.max(), observed.max()) <= max(8 * np.median(median), _SMALL_COUNT):
+        _from_zero(ax)
     elif min(low.min(), observed.min()) > 0:
         log_scale(ax, "y")
     else:  # a count of 0 must show
         ax.set_yscale("symlog", linthresh=1, linscale=0.3)
         ax.yaxis.set_major_formatter("{x:g}")
         ax.set_ylim(bottom=0)
-    finish(ax, f"Events of M ≥ {trial.min_magnitude:g} in {trial.days:g} days", label, "count (events)")
+    finish(ax, f"Events of M ≥ {trial.min_magnitude:g} in {in_days(trial.days)}", label, "count (events)")
 
 
 def _calibration(trial: Backtest, ax: Axes) -> None:
     shares = np.linspace(0, 1, 201)
     if trial.days <= trial.every:
-        margin = _KOLMOGOROV_95 / np.sqrt(len(trial.table))
+        margin = _KOLMOGOROV_95 / np.sqrt(trial.passed()["number"].count())
         low, high = (100 * np.clip(shares + side * margin, 0, 1) for side in (-1, 1))
         band(ax, 100 * shares, low, high, GREY, "95% of those")
     ax.plot([0, 100], [0, 100], color=GREY, linewidth=1, label="a right model", zorder=1)
@@ -103,6 +112,5 @@ def _tests(trial: Backtest, ax: Axes) -> None:
         style: dict[str, Any] = line_style(index) | {"drawstyle": "steps-post", "gid": name}
         ax.plot(times, failures, label=f"{name}: {row['rate']:.0%} pass", **style)
     ax.plot(times, 0.05 * np.arange(len(times)), color=GREY, linewidth=1, label="1 in 20", zorder=1)
-    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    ax.set_ylim(top=max(ax.get_ylim()[1], 1.05))
+    _from_zero(ax)
     finish(ax, "Failed tests", label, "cumulative count (forecasts)", key_width=48)

@@ -174,7 +174,7 @@ def _frequency(study: Study, ax: Axes, complete_from: float | None = None) -> No
         magnitude = magnitude[magnitude >= complete_from - magnitudes.TOLERANCE]
         first = magnitude.min() if study.delta_m else complete_from
     b, error = magnitudes.b_value(magnitude - first, study.delta_m)
-    if not math.isnan(b):
+    if magnitude.size >= magnitudes.FEWEST_TO_SHOW_B and not math.isnan(b):
         ends = np.array([first, magnitude.max()])
         label = f"b = {b:.2f} ± {error:.2f}" + f" from M {first:.3g}" * raised
         ax.plot(ends, magnitude.size * 10 ** (-b * (ends - first)), color=VERMILION, label=label)

@@ -1,11 +1,13 @@
 """The section on a backtest, with its lines of the verdict."""
 
-from ..forecasting.backtesting.result import Backtest
+from ..forecasting.backtesting.result import Backtest, in_days
 from ..plot.backtests import backtest_painters
 from .blocks import Section, Table, Text, when, words
 
 _CLEARLY = 0.01  # a p-value below which a test fails more often than chance explains
+_FEWEST_TO_TRUST = 20  # forecasts; with fewer, a model that fails one in five is seldom caught
 _WORST = 5
+_ACROSS_THE_PAGE = (7.0, 2.4)
 _QUESTIONS = {
     "number": "Is the number of events within the forecast's 95% range?",
     "spatial": "Are their places as likely as those of simulated events?",
@@ -22,11 +24,13 @@ def backtest_section(trial: Backtest) -> tuple[Section, list[Text]]:
         else ""
     )
     section.add(
-        f"{len(trial.table):,} forecasts of the events of M ≥ {trial.min_magnitude:g} in {trial.days:g} days were "
-        f"issued every {trial.every:g} days from {when(trial.table.index[0])}, each from earlier events only. "
+        f"{len(trial.table):,} forecasts of the events of M ≥ {trial.min_magnitude:g} in {in_days(trial.days)} "
+        f"were issued every {in_days(trial.every)} from {when(trial.table.index[0])}, each from earlier events only. "
         f"{trial.made_by()}{cells} The seed was {trial.random_seed}. {' '.join(trial.notes)}"
     )
-    section.draw(backtest_painters(trial))
+    painters = backtest_painters(trial)
+    section.draw(painters, ["counts"], size=_ACROSS_THE_PAGE)
+    section.draw(painters, ["calibration", "tests"])
     section.add("Tests", "heading")
     section.add("A right model passes each 95% of the time. The last column is the chance that it passes so few.")
     rows = [
@@ -53,11 +57,22 @@ def verdict(trial: Backtest) -> Text:
     summary = trial.summary()
     rates = ", ".join(f"the {name} test {rate:.0%}" for name, rate in summary["rate"].items())
     said = f"Of {len(trial.table):,} past forecasts, the shares that passed were: {rates}."
+    faults, (below, chance) = [], trial.below_median()
     if failing := " and ".join(summary.index[summary["p_value"] < _CLEARLY]):
-        return Text(f"{said} For {failing}, that is clearly below the 95% of a right model.", "caution")
+        faults.append(f"For {failing}, that is clearly below the 95% of a right model.")
+    if chance < _CLEARLY:
+        faults.append(
+            f"The forecasts run {'high' if below > 0.5 else 'low'}: the number observed was below their median "
+            f"{below:.0%} of the time, not half."
+        )
+    if faults:
+        return Text(" ".join([said, *faults]), "caution")
     if summary["p_value"].isna().any():
         return Text(f"{said} A right model passes 95%.", "caution")
-    return Text(f"{said} None is clearly below the 95% of a right model.", "caution" if trial.doubts else "ok")
+    said += " None is clearly below the 95% of a right model."
+    if (tested := summary["tested"].min()) < _FEWEST_TO_TRUST:
+        return Text(f"{said} But a test of only {tested} can miss a poor model.", "caution")
+    return Text(said, "caution" if trial.doubts else "ok")
 
 
 def _chance(p_value: float) -> str:

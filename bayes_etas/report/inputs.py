@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..catalog.completeness import completeness
+from ..catalog.display import number_of
+from ..catalog.magnitudes import FEWEST_TO_SHOW_B
 from ..catalog.study import Study
 from ..errors import CatalogWarning
 from ..forecasting.result import Forecast
@@ -72,12 +74,12 @@ def _incomplete(study: Study, mc: float) -> str:
 
 def _settings(study: Study) -> Iterator[tuple[str, Any]]:
     catalog, summary, region = study.catalog, study.summary(), study.region
-    yield "Catalog", f"{catalog.name or 'unnamed'}, {len(catalog):,} events"
+    yield "Catalog", f"{catalog.name or 'unnamed'}, {number_of(len(catalog))}"
     yield "Credit", catalog.credit or "none was given with the catalog"
-    yield "Events", f"{study.n_target:,} targets, and {study.n_events - study.n_target:,} that only trigger"
+    yield "Events", f"{number_of(study.n_target, 'target')}, and {study.n_events - study.n_target:,} that only trigger"
     binned = f"in bins of {study.delta_m:g}" if study.delta_m else "not binned"
     yield "Magnitudes", f"m0 = {study.m0:g} to {study.magnitude.max():.3g}, {binned}"
-    if "b_value" in summary:
+    if "b_value" in summary and study.n_target >= FEWEST_TO_SHOW_B:
         yield "b-value", f"{summary['b_value']:.3f}"
     zone = "" if isinstance(study.start, float) else " UTC"
     yield "Period", f"{when(study.start)} to {when(study.end)}{zone}; {words(study.duration)} days scored"

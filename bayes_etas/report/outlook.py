@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.compare import compare
+from ..catalog.display import number_of
 from ..catalog.study import Study
 from ..errors import ETASWarning
 from ..forecasting.outcome import Outcome
@@ -151,5 +152,5 @@ def _covers(test: Study, forecast: Forecast) -> bool:
 
 def _expectation(forecast: Forecast, days: float, subject: str) -> str:
     median, low, high = np.quantile(forecast.counts(days=days), [0.5, 0.025, 0.975], method="inverted_cdf")
-    events = f"{median:,} events of M ≥ {forecast.min_magnitude:g}"
+    events = f"{number_of(int(median))} of M ≥ {forecast.min_magnitude:g}"
     return f"{subject} has a median of {events} in {words(days)} days (95%: {low:,} to {high:,})."

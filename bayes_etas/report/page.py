@@ -12,6 +12,7 @@ from ..analysis.compare import branching_estimate
 from ..analysis.diagnose import Diagnosis, diagnose
 from ..analysis.listed import listed_counts
 from ..analysis.score import check_test, require_test, unboxed
+from ..catalog.display import number_of
 from ..catalog.study import Study
 from ..checks import seed_of, whole_number
 from ..errors import ETASError, ETASWarning, FitError
@@ -82,7 +83,7 @@ def write_report(
     return _written(
         target,
         title=usual_title if title is None else str(title),
-        subtitle=f"{study.n_target:,} events of M ≥ {study.m0:g}, {when(study.start)} to {when(study.end)}",
+        subtitle=f"{number_of(study.n_target)} of M ≥ {study.m0:g}, {when(study.start)} to {when(study.end)}",
         notice="" if forecast is None else NOTICE,
         first=first,
         headline=headline(diagnoses),

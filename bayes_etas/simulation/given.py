@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..catalog.clock import moment, shown
 from ..catalog.events import Catalog
-from ..catalog.magnitudes import TOLERANCE, in_bins
+from ..catalog.magnitudes import TOLERANCE, in_bins, lowest_edge
 from ..catalog.region import Region
 from ..catalog.study import Study
 from ..checks import finite_number, number
@@ -95,13 +95,16 @@ def ends_early(t: Floats, until: float) -> bool:
 
 def raised_threshold(given: Catalog | Study, like: Study, least: float) -> float | None:
     """The magnitude at which the events were cut, if that is clearly above `least`."""
+    # A threshold between two bins loses no event of the upper one.
+    half_bin = like.delta_m / 2
+    least = lowest_edge(np.array([like.lowest_magnitude + half_bin]), least, like.delta_m) + half_bin
     if isinstance(given, Study):
         return given.m0 if given.m0 > least + TOLERANCE else None
     if not len(given):
         return None
     smallest = float(in_bins(given.events["magnitude"].to_numpy(), like.m0, like.delta_m).min())
     # With a b-value of 1, uncut events would all be this large less than once in 10,000 times.
-    return smallest if len(given) * (smallest - least) > 4 else None
+    return smallest if len(given) * (smallest - least - TOLERANCE) > 4 else None
 
 
 def capped(law: GutenbergRichter, max_magnitude: float | None) -> GutenbergRichter:

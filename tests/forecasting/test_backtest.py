@@ -8,10 +8,12 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import poisson
 
 import bayes_etas as be
 from bayes_etas.forecasting.backtesting import jobs, run
 from bayes_etas.inference import chains
+from bayes_etas.report.backtests import verdict
 
 BOX = be.Region.box(lon=(179, 181), lat=(-18, -16))
 TRUTH = {"mu": 0.6, "A": 0.25, "alpha": 1.0, "c": 0.01, "p": 1.2, "D": 4.0, "q": 1.8, "gamma": 0.5, "beta": 2.3}
@@ -124,6 +126,41 @@ def test_an_excluded_time_counts_on_neither_side():
     assert first["mean"] == pytest.approx(usual().table["mean"].iloc[0] / 2, rel=0.2)
     assert second["observed"] == second["high"] == 0 and trial.summary().loc["number", "tested"] == 5
     assert trial.coverage(0.95)["inside"].item() == trial.summary().loc["number", "rate"]
+
+
+def test_forecasts_that_are_all_excluded_are_refused():
+    with pytest.raises(be.SimulationError, match="nothing to test"):
+        backtest(study=study_of(exclude=[("2020-10-01", "2020-12-30")]))
+
+
+@pytest.mark.filterwarnings("ignore::bayes_etas.errors.ETASWarning")
+def test_a_sequences_refits_raise_no_doubt_that_the_sequence_had_not():
+    study = be.datasets.load("ridgecrest").sequence(m0=3.0, end="2019-07-09")
+    trial = backtest(be.TemporalETAS.generic(), study, start="2019-07-07", every=1)
+    assert not [each for each in trial.doubts if "period starts" in each] and "for 1 day, every 1 day" in repr(trial)
+
+
+def test_doubts_are_of_one_kind_whatever_parameters_they_name():
+    chains = "The chains disagree on {} (R-hat up to {}, above 1.01). Raise draws= and tune=."
+    alike = [chains.format("mu, own_factor", 1.024), chains.format("A", 1.5), chains.format("A, c, p", 2)]
+    others = [
+        "The fit is supercritical (branching ratio 12), so forecasts may explode. See be.diagnose.",
+        "The fit is on a boundary: the likelihood is flat at c = 2.44e-23. Fix those parameters.",
+    ]
+    assert len(set(map(run._kind_of, alike))) == 1 and len(set(map(run._kind_of, [*alike, *others]))) == 3
+
+
+@pytest.mark.parametrize("mean, said", [(20, None), (23, "run high"), (17, "run low")])
+def test_a_steady_bias_is_reported_though_the_number_tests_pass(mean, said):
+    observed = poisson.ppf((np.arange(60) + 0.5) / 60, 20)
+    tails = {"at_most": poisson.cdf(observed, mean), "at_least": poisson.sf(observed - 1, mean)}
+    table = pd.DataFrame(tails).assign(spatial=np.nan, magnitude=np.nan, days_scored=1.0)
+    trial = dataclasses.replace(usual(), table=table)
+    # A Poisson law's median lies a third of the way through the chance of its mean.
+    assert trial.below_median()[0] == pytest.approx(poisson.cdf(mean, 20) - poisson.pmf(mean, 20) * 2 / 3, abs=0.02)
+    assert trial.summary().loc["number", "p_value"] > 0.01
+    assert verdict(trial).kind == ("caution" if said else "ok") and (said or "None is") in verdict(trial).words
+    assert "only 6 can miss" in verdict(usual()).words
 
 
 def test_a_model_of_detection_is_judged_by_what_it_would_list():

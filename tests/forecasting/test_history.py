@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import bayes_etas as be
+from bayes_etas.simulation.given import raised_threshold
 from bayes_etas.simulation.history import known_history
 from tests.analysis.fits import L_SHAPE, SPATIAL, TEMPORAL, both_models, simulated, truth
 from tests.analysis.test_leaks import holding, spreading
@@ -142,3 +143,11 @@ def test_a_count_from_part_of_the_events_is_a_warning(events, message):
     found = forecast(cut_fit(), days=100)
     with pytest.warns(be.ETASWarning, match=message):
         assert found.observed(catalog=events()) <= found.observed(catalog=catalog())
+
+
+@pytest.mark.parametrize(("cut", "found"), [(1.5, None), (1.6, 1.6)])
+def test_a_threshold_between_two_bins_is_no_higher_cut(cut, found):
+    tenths = be.Catalog(be.datasets.load("switzerland").events.round({"magnitude": 1}))
+    study = tenths.study(1.45)
+    for given in (tenths.select(min_magnitude=cut), tenths.study(cut)):
+        assert raised_threshold(given, study, study.m0) == pytest.approx(found)

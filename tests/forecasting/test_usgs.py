@@ -113,7 +113,6 @@ def test_a_study_without_a_mainshock_takes_its_largest_event(tmp_path):
         plain.probability_of_larger()
 
 
-@pytest.mark.filterwarnings("ignore:The period starts 30 days before")
 def test_a_sequence_that_is_given_another_region_no_longer_claims_its_circle(tmp_path):
     boxed = fit().study.replace(region=be.Region.box(lon=(179, -179), lat=(-39, -37)))
     values = written(be.forecast(be.fit_mle(MODEL, boxed), n_catalogs=5), tmp_path)["model"]["parameters"]

@@ -1,12 +1,15 @@
 """The advisory after a mainshock, and its plain language."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 import pytest
 
 import bayes_etas as be
 from bayes_etas.forecasting import wording
+from bayes_etas.forecasting.grid import ForecastGrid
+from bayes_etas.forecasting.stopped import stopped_doubts
 from tests.forecasting.sequences import VALUES, fit, forecast
 
 
@@ -30,6 +33,43 @@ def test_the_words_give_no_number_that_is_only_a_limit():
         wild = be.forecast(dataclasses.replace(fit(), params=VALUES | {"A": 1.0}), n_catalogs=20, max_events=200)
     assert "cannot put a limit" in wild.in_words() and "doubts" in wild.in_words()
     assert next(wording.advisory_rows(wild.advisory(days=7), 20))[3].endswith("or more")
+
+
+@pytest.mark.parametrize(
+    ("count", "rate", "doubts"), [(8, 10.0, []), (20, 10.0, ["reached max_events"]), (8, 1e6, ["far too high"])]
+)
+def test_stopped_catalogs_are_a_doubt_only_if_they_move_a_number(count, rate, doubts):
+    stopped = np.arange(1000) < count
+    cut = dataclasses.replace(forecast(), complete_until=np.where(stopped, 9.0, np.inf), final_rate=rate * stopped)
+    assert all(part in doubt for part, doubt in zip(doubts, stopped_doubts(cut), strict=True))
+
+
+def test_a_few_stopped_catalogs_are_mentioned_but_are_no_doubt():
+    fourth = int(np.sort(forecast().counts())[-4])
+    cut = be.forecast(fit(), days=10, n_catalogs=1000, max_events=fourth, random_seed=1)
+    assert 0 < cut.n_capped < 10 and not cut.doubts and "doubts" not in cut.in_words()
+    assert f"{cut.n_capped} of the catalogs stopped" in repr(cut)
+
+
+def test_a_year_from_a_month_of_history_is_a_doubt():
+    def year(history):
+        study = be.Catalog.from_arrays([0.0], [6.5]).sequence(end=1, m0=4.5, history=history)
+        with warnings.catch_warnings(action="ignore", category=be.FitWarning):  # the chain is short
+            fitted = be.sample(be.TemporalETAS.generic(), study, draws=200, tune=100, chains=1, random_seed=1)
+        return be.forecast(fitted, days=365, n_catalogs=1000, random_seed=1)
+
+    with pytest.warns(be.ETASWarning, match="adds about 12 events"):
+        short = year(30)
+    assert short.expected() > 2 * year(3650).expected()
+
+
+def test_a_map_near_a_pole_has_rows_enough():
+    assert len(ForecastGrid.over(be.Region.box(lon=(172, -173), lat=(86.8, 87.6)), None).north) >= 15
+
+
+def test_the_words_give_the_chance_of_an_m5_when_that_is_the_least_magnitude():
+    large = be.forecast(fit(), n_catalogs=50, min_magnitude=5, random_seed=1)
+    assert f"is {wording.chance_in_words(large.probability(5))} for magnitude 5 or more" in large.in_words()
 
 
 @pytest.mark.parametrize(

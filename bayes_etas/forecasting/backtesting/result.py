@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.stats import binom
 
 from ...catalog.clock import shown
+from ...catalog.display import number_of
 from ...catalog.study import Study
 from ...checks import probability
 from ...errors import SimulationError
@@ -80,6 +81,16 @@ class Backtest:
         ties = np.maximum(at_most - fewer, _ROUNDING)
         return np.clip((np.asarray(shares)[..., None] - np.minimum(fewer, 1 - ties)) / ties, 0, 1).mean(axis=-1)
 
+    def below_median(self) -> tuple[float, float]:
+        """How often the observed number was below the median, and the chance that a right model is as far from half.
+
+        Forecasts that are all somewhat too high, or too low, can each pass the number test. This shows them. A tie
+        counts in part, and the chance is NaN if the forecasts overlap.
+        """
+        share, count = float(self.ranks_up_to(np.array(0.5))), self._tails().shape[1]
+        fewer = math.ceil(min(share, 1 - share) * count - 1e-6)
+        return share, min(2 * float(binom.cdf(fewer, count, 0.5)), 1.0) if self.days <= self.every else math.nan
+
     def _tails(self) -> Floats:
         """Of the forecasts whose period the study does not exclude."""
         return self.table.query("days_scored > 0")[["at_least", "at_most"]].to_numpy().T
@@ -114,11 +125,12 @@ class Backtest:
         """The headline, and the remarks that end the printed result."""
         table, inside = self.table, self.coverage(0.95).iloc[0]
         return [
-            f"Backtest of a {type(self.model).__name__}: {len(table):,} forecast{'s' * (len(table) > 1)} of "
-            f"M >= {self.min_magnitude:g} for {self.days:g} days, every {self.every:g} days from "
+            f"Backtest of a {type(self.model).__name__}: {number_of(len(table), 'forecast')} of "
+            f"M >= {self.min_magnitude:g} for {in_days(self.days)}, every {in_days(self.every)} from "
             f"{shown(table.index[0])}",
             f"The number observed was inside the 95% range {inside['inside']:.1%} of the time, below it "
             f"{inside['below']:.1%} and above it {inside['above']:.1%}.",
+            f"It was below the median {self.below_median()[0]:.1%} of the time, against a right model's 50%.",
             self.made_by(),
             *self.notes,
             *(f"DOUBT: {doubt}" for doubt in self.doubts),
@@ -132,6 +144,10 @@ class Backtest:
         headline, *remarks = map(html.escape, self.lines())
         table = self.summary().to_html(float_format="{:.3g}".format)
         return f"<b>{headline}</b>{table}" + "".join(f"<p>{remark}</p>" for remark in remarks)
+
+
+def in_days(days: float) -> str:
+    return "1 day" if days == 1 else f"{days:g} days"
 
 
 def require_backtest(trial: object) -> None:

@@ -37,6 +37,7 @@ _NOT_FIT_OPTIONS |= {"background_catalog", "weights"}  # which would hold later 
 _EVENTS_IN_QUEUE = 2_000_000
 _FEWEST_CATALOGS = 40  # for one to be in each tail of a 95% range
 _MOST_UNREACHED = 0.05
+_OPENING_WORDS = 3
 
 
 def backtest(
@@ -201,8 +202,9 @@ def _doubts(
 
 
 def _kind_of(doubt: str) -> str:
-    """Without its numbers and its lists of parameters, which differ from fit to fit."""
-    return re.sub(r"[-+]?\d[\d.,e+-]*|\w+(, \w+){2,}", "", doubt)
+    """Its first words and its remedy. The numbers and the parameters between them differ from fit to fit."""
+    plain = re.sub(r"[-+]?\d([\d.,e+-]*\d)?", "", doubt)
+    return " ".join([*plain.split()[:_OPENING_WORDS], plain.rpartition(". ")[2]])
 
 
 def _notes(given: Study, study: Study, table: pd.DataFrame, schedule: Schedule, pycsep: bool | None) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...catalog.clock import moment, shown
 from ...catalog.events import Catalog
+from ...catalog.gaps import scored_total
 from ...catalog.study import Study
 from ...checks import number, positive
 from ...errors import SimulationError, StudyError
@@ -46,6 +47,7 @@ class Schedule:
         if count > _MOST_FORECASTS:
             raise SimulationError(f"every={every:g} days gives {count:,} forecasts. Raise it.")
         elapsed = every * np.arange(count)
+        _require_scored_time(study, first + elapsed, days)
         period = np.floor((elapsed + SAME_INSTANT_DAYS) / refit_every)
         return cls(first + elapsed, np.searchsorted(period, period), every, days, refit_every)
 
@@ -60,6 +62,15 @@ def _require_earlier_events(study: Study, first: float) -> None:
         raise SimulationError(
             "A sequence's zone comes from its mainshock, which an earlier forecast cannot know of. "
             f"Give a start from {shown(study.mainshock.time)} on."
+        )
+
+
+def _require_scored_time(study: Study, starts: Floats, days: float) -> None:
+    before, after = (scored_total(study.intervals.ravel(), each) for each in (starts, starts + days))
+    if not (after - before > SAME_INSTANT_DAYS).any():
+        raise SimulationError(
+            "The study excludes the whole time of every forecast, so there is nothing to test. Each fit ends before "
+            "its forecasts anyway: leave that time out of exclude=."
         )
 
 

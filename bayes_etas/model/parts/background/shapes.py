@@ -272,7 +272,8 @@ class SmoothShape(Shape, saved_as="smooth_shape"):
     def description(self) -> str:
         parts = [f"a fitted sum of {len(self.weights):,} Gaussians"]
         if self.chosen:
-            parts.append(f"cross-validated bandwidths of about {np.median(self.gaussians.bandwidth):.3g}")
+            usual = np.median(self.gaussians.bandwidth) * self.projection.km_per_unit
+            parts.append(f"cross-validated bandwidths of about {usual:.3g} km")
         parts += [left_out_in_words(self.leave_out_days)] * self.leave_one_out
         return ", ".join(parts + [f"{self.uniform:.1%} uniform"] * bool(self.uniform))
 

@@ -1,0 +1,32 @@
+"""Whether the catalogs that reached `max_events` move a forecast's numbers."""
+
+import dataclasses
+
+import numpy as np
+
+from .result import Forecast
+
+_HARMLESS_SHARE = 0.01  # too few to reach into a 95% range
+_FEW = 3
+
+
+def stopped_doubts(forecast: Forecast) -> list[str]:
+    """Counts have a heavy tail, so a few catalogs in thousands are often stopped. That alone is no doubt."""
+    if forecast.n_capped >= _HARMLESS_SHARE * forecast.n_catalogs:
+        return [
+            f"{forecast.n_capped:,} of {forecast.n_catalogs:,} catalogs reached max_events={forecast.max_events:,} and "
+            "were stopped there. They are kept and flagged in .capped. Their counts are lower limits, and they are "
+            "taken to go on at their last rate, which may overstate the chance of a great event. Raise max_events "
+            "or, if they are runaway sequences, lower max_magnitude."
+        ]
+    if forecast.n_capped <= _FEW:
+        return []
+    largest = forecast.summary().index[-1]
+    supposed = np.count_nonzero(forecast.capped & (forecast.counts(largest) == 0))
+    as_stopped = dataclasses.replace(forecast, final_rate=None)
+    if supposed <= _FEW or forecast.probability(largest) <= 2 * as_stopped.probability(largest):
+        return []
+    return [
+        f"Much of the chance of magnitude {largest:g} comes from {supposed:,} simulated sequences that were "
+        "stopped while still growing, and are taken to go on. Real ones seldom do, so it may be far too high."
+    ]
