@@ -1,21 +1,17 @@
 """How often 95% intervals hold the truth when the background is estimated: python -m benchmarks background"""
 
+import functools
 import itertools
 import warnings
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 import bayes_etas as be
-from bayes_etas.inference.beta import draw_beta
-from bayes_etas.inference.density import Density
-from bayes_etas.inference.search.coordinates import Coordinates
-from bayes_etas.inference.search.mode import posterior_mode
 from bayes_etas.model.parts.background.shapes import Gaussians, SmoothShape
-from bayes_etas.parallel import using_cores
+from bayes_etas.parallel import run_jobs
 from bayes_etas.simulation.branching import simulate_study
-from benchmarks.coverage import CASES, DAYS, SHORT_CHAIN, coverage, coverage_row, true_background
+from benchmarks.coverage import CASES, DAYS, coverage, coverage_row, true_background
 
 SIZES, N_CATALOGS = (300, 3000), 200
 BOOTSTRAPS_A_BACKGROUND, REPLICATES = 30, 39
@@ -55,33 +51,17 @@ def simulated(kind: str, size: int, number: int) -> tuple[be.Study, SmoothShape]
 def posterior_intervals(kind: str, size: int, number: int) -> pd.DataFrame:
     """A row a parameter, however doubtful the fit."""
     study = simulated(kind, size, number)[0]
-    with warnings.catch_warnings(action="ignore", category=be.FitWarning):
-        post = be.sample(be.SpaceTimeETAS(), study, **SHORT_CHAIN, random_seed=number, cores=1, progressbar=False)
+    post = be.sample(be.SpaceTimeETAS(), study, random_seed=number, progressbar=False)
     table = post.intervals(0.95).loc[post.estimated].reset_index(names="parameter")
-    return table.assign(method="posterior", n_target=study.n_target, truth=table["parameter"].map(truth(size)))
+    table = table.assign(method="posterior", n_target=study.n_target, doubted=bool(post.doubts))
+    return table.assign(truth=table["parameter"].map(truth(size)))
 
 
-def normal_intervals(kind: str, size: int, number: int) -> pd.DataFrame:
-    """The same from the normal approximation that the sampler starts from, in a quarter of the time."""
-    model, study, rng = be.SpaceTimeETAS(), simulated(kind, size, number)[0], np.random.default_rng(number)
-    with using_cores(1):
-        density = Density.about(posterior_mode(Coordinates.of_posterior(model, study), None, fast=True))
-    # Each parameter's interval ends at the points that are furthest along its own gradient.
-    slopes = density.coordinates.jacobian(density.centre) @ density.spread
-    reach = ndtri(0.975) * slopes / np.linalg.norm(slopes, axis=1, keepdims=True)
-    ends = {
-        name: [density.coordinates.params(density.point(side * z))[name] for side in (-1, 1)]
-        for name, z in zip(density.coordinates.names, reach, strict=True)
-    }
-    ends["beta"] = np.quantile(draw_beta(model, study, rng, (1, 4000)), [0.025, 0.975])
-    table = pd.DataFrame.from_dict(ends, "index", columns=["low", "high"]).reset_index(names="parameter")
-    return table.assign(method="normal", n_target=study.n_target, truth=table["parameter"].map(truth(size)))
-
-
-def intervals(kind: str, size: int, n_catalogs: int = N_CATALOGS) -> pd.DataFrame:
-    """By NUTS for the small catalogs, and by the normal approximation for the large ones."""
-    method = posterior_intervals if size == min(SIZES) else normal_intervals
-    return pd.concat([method(kind, size, FIRST_SEED + k) for k in range(n_catalogs)], ignore_index=True)
+def intervals(kind: str, size: int) -> pd.DataFrame:
+    """Of every catalog of a kind and size, at `be.sample`'s defaults."""
+    job, numbers = functools.partial(posterior_intervals, kind, size), range(FIRST_SEED, FIRST_SEED + N_CATALOGS)
+    with warnings.catch_warnings(action="ignore", category=be.FitWarning):
+        return pd.concat([table for _, table in run_jobs(job, numbers)], ignore_index=True)
 
 
 def maximum_likelihood_intervals(n_each: int = BOOTSTRAPS_A_BACKGROUND) -> pd.DataFrame:
@@ -102,6 +82,7 @@ def run():
         for kind in BACKGROUNDS:
             table = intervals(kind, size)
             job = f"default posterior: {N_CATALOGS} {kind} catalogs of about {table['n_target'].median():.0f} events"
-            yield coverage_row(job, coverage(table).iloc[0], N_CATALOGS)
+            doubted = table.loc[table["parameter"] == "mu", "doubted"].sum()
+            yield coverage_row(job, coverage(table).iloc[0], N_CATALOGS, f"; {doubted} fits doubted")
     for method, shares in coverage(maximum_likelihood_intervals()).iterrows():
         yield coverage_row(f"{method}, with R's kernel estimate", shares, BOOTSTRAPS_A_BACKGROUND * len(BACKGROUNDS))

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.sequences import baselines, forecasts, scores, tables
+import bayes_etas as be
+from benchmarks.sequences import baselines, forecasts, left_out, scores, tables
 from benchmarks.sequences.cases import Case, read_cases
 from tests.shared import needs_shared
 
@@ -69,3 +70,15 @@ def test_a_few_cases_run_and_resume(tmp_path, monkeypatch):
     monkeypatch.setattr(forecasts, "scored", lambda job: json.loads(first))
     pd.testing.assert_frame_equal(forecasts.run_cases(cases, forecasts.MODELS, effort, saved=saved), results)
     assert len(saved.read_text().splitlines()) == 4
+
+
+@pytest.mark.parametrize("name", forecasts.MODELS)
+def test_a_region_left_out_gets_its_own_priors_and_the_same_parts(name):
+    generic = forecasts.MODELS[name]
+    model = left_out.without("italy", generic)
+    assert model.priors["p"] == be.Prior("LogNormal", mu=np.log(1.105), sigma=0.071)
+    assert model.priors["alpha"] == be.Prior("Normal", mu=1.997, sigma=0.139)
+    assert model.productivity.change_sd == 0.365
+    assert model.replace(priors=generic.priors, productivity=generic.productivity) == generic
+    with pytest.raises(ValueError, match="without 'chile'"):
+        left_out.without("chile", generic)

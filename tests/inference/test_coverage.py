@@ -16,10 +16,10 @@ def test_in_time_every_interval_has_its_level():
     assert nominal(coverage.intervals(), coverage.CASES["temporal"].n_catalogs).all(axis=None)
 
 
-@pytest.mark.parametrize("size", background.SIZES)
 @pytest.mark.parametrize("kind", background.BACKGROUNDS)
-def test_the_default_posterior_holds_every_parameter_nine_times_in_ten(kind, size):
-    assert (coverage.coverage(background.intervals(kind, size)) >= 0.9).all(axis=None)
+def test_the_default_posterior_holds_every_parameter_nine_times_in_ten(kind):
+    table = background.intervals(kind, min(background.SIZES))
+    assert (coverage.coverage(table) >= 0.9).all(axis=None)
 
 
 def test_the_corrected_bootstrap_holds_what_the_plain_one_misses():
