@@ -1,12 +1,9 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
 import functools
-import hashlib
 import inspect
 import logging
-import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +11,8 @@ import numpy as np
 from numba.core import ccallback, event
 from numba.extending import overload_method
 from numpy.typing import NDArray
+
+from .cache import keep
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -45,19 +44,6 @@ class _CompilingNotice(event.Listener):
 event.register("numba:compile", _CompilingNotice())
 
 
-@functools.cache
-def _sources(path: Path) -> frozenset[Path]:
-    """A module's file, and those of the neighbours that it imports, directly or not."""
-    imports = re.findall(r"^from \.(\w+)|^from \. import ([\w, ]+)", path.read_text(encoding="utf-8"), re.MULTILINE)
-    names = [name for each in imports for name in "".join(each).split(", ")]
-    return frozenset({path}).union(*(_sources(path.with_name(f"{name}.py")) for name in names))
-
-
-def _digest(function: Callable[..., Any]) -> str:
-    paths = sorted(_sources(Path(inspect.getfile(function))))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
-
-
 def kernel(function: Function, nogil: bool = True) -> Function:
     """Compile a function that Python calls: without the GIL, and cached on disk."""
     if numba.config.DISABLE_JIT:
@@ -66,8 +52,7 @@ def kernel(function: Function, nogil: bool = True) -> Function:
     compile_lazily = numba.njit(nogil=nogil, forceinline=True, no_cfunc_wrapper=True, **OPTIONS)
     compiled = compile_lazily(function)
     try:
-        compiled.enable_caching()
-        _stamp(compiled, _digest(function))
+        keep(compiled, function)
     except (RuntimeError, AttributeError):
         # No writable cache folder, or a numba that cannot be stamped. Compiling in each process beats stale code.
         compiled = compile_lazily(function)
@@ -83,26 +68,15 @@ def step(function: Callable[[int], int], *laws: type) -> Any:
     """Compile a step of `frames.py`, for the laws that it closes over. None if that cannot be done and kept."""
     if numba.config.DISABLE_JIT:
         return None
-    # Its name is that of its file in the cache. Two processes that fill one file at once can confuse its entries.
+    # Its name is that of its file in the cache. Two processes that fill one file at once can lose an entry.
     function.__qualname__ = "_".join([function.__name__, *(law.__name__ for law in laws)])
     try:
         compiled = ccallback.CFunc(function, ((numba.int64,), numba.int64), locals={}, options=dict(OPTIONS))
-        compiled.enable_caching()
-        _stamp(compiled, _digest(function))
+        keep(compiled, function)
     except (RuntimeError, AttributeError, TypeError):
         return None
     compiled.compile()
     return compiled
-
-
-def _stamp(compiled: Any, digest: str) -> None:
-    """numba watches only a function's own file, and would keep code inlined from an older neighbour.
-
-    It has no public way to watch more, so this raises AttributeError if the private one is gone.
-    """
-    index = compiled._cache._cache_file
-    del index._source_stamp  # assigning alone would succeed even if numba no longer read it
-    index._source_stamp = digest
 
 
 def inline(function: Function) -> Function:

@@ -1,4 +1,4 @@
-"""Kernels without numba's compiler, and without its private stamp."""
+"""Kernels without numba's compiler, and what would make its compilations differ."""
 
 import ast
 import inspect
@@ -9,7 +9,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from numba.core.caching import IndexDataCacheFile
 
 import bayes_etas as be
 from bayes_etas.kernels.jit import kernel
@@ -41,24 +40,6 @@ def test_models_fit_alike_with_the_compiler_off():
     assert done.returncode == 0, done.stderr
     exec(FITS, compiled := {})
     assert json.loads(done.stdout) == pytest.approx(compiled["logliks"], abs=1e-5)
-
-
-def double(x):
-    return 2 * x
-
-
-def test_nothing_is_cached_if_numba_has_no_stamp(monkeypatch):
-    assert kernel(double).stats.cache_path is not None
-    original = IndexDataCacheFile.__init__
-
-    def without_stamp(self, *arguments, **options):
-        original(self, *arguments, **options)
-        del self._source_stamp
-
-    monkeypatch.setattr(IndexDataCacheFile, "__init__", without_stamp)
-    compiled = kernel(double)
-    assert compiled(2) == 4
-    assert compiled.stats.cache_path is None
 
 
 def integer_powers(source):
