@@ -17,7 +17,7 @@ from .values import Floats, Mask
 
 _WIDEST_KM = 1000.0
 _VERTICES = 90  # the polygon is within 0.04% of the circle
-_LARGE = 5.0
+LARGE = 5.0
 _MONTH, _YEAR, _HOUR, _MINUTE, _MILLISECOND = 30.0, 365.25, 1 / 24, 1 / 1440, 1 / 86_400_000
 
 
@@ -119,7 +119,7 @@ def latest_large(catalog: Catalog) -> int:
     """The latest event of M5 or more that is not overshadowed; in a catalog with none so large, the largest."""
     events = catalog._events
     magnitude = events["magnitude"].to_numpy()
-    rows = np.flatnonzero(magnitude >= min(_LARGE, magnitude.max()) - TOLERANCE)
+    rows = np.flatnonzero(magnitude >= min(LARGE, magnitude.max()) - TOLERANCE)
     days = days_since(moment("time", events["time"].iloc[0], catalog.dated), events["time"].iloc[rows])
     places, magnitude = catalog.places, magnitude[rows]
     points = np.zeros((len(rows), 1)) if places is None else in_space(places[rows], catalog.geographic)

@@ -4,14 +4,17 @@ import numpy as np
 
 from .clock import Moment, days_since, shown
 from .magnitudes import TOLERANCE
-from .mainshock import Mainshock, Surroundings, zone_radius
+from .mainshock import LARGE, Mainshock, Surroundings, zone_radius
+from .rounded_times import STEPS, rounding_steps
 
-_MONTH, _SECOND = 30.0, 1 / 86_400
+_MONTH, _WEEK, _SECOND = 30.0, 7.0, 1 / 86_400
 _SAME_TIME, _SAME_MAGNITUDE = 10 * _SECOND, 0.5  # two agencies' reports of one large event are closer
 # One real sequence in about a thousand falls silent after so many, and one in ninety has no aftershock this far below.
 _BEFORE_SILENCE, _SURELY_BELOW = 12, 3.5
 _LEAST_SILENCE = 600 * _SECOND
 _SHALLOW_KM = 70.0
+_COARSE_SECONDS, _STEPS_TO_OUTGROW = 3600, 20  # seven steps after the mainshock, real forecasts were still too high
+_FEWEST_TIED = 2  # one may be the mainshock listed twice
 
 
 def larger_nearby(around: Surroundings) -> str | None:
@@ -27,6 +30,36 @@ def larger_nearby(around: Surroundings) -> str | None:
         f"The mainshock is the {around.named(around.row)}, but the larger {around.named(row)} {order} it. The zone "
         "and the chance of a larger event are the smaller one's. To forecast the whole sequence, give the larger "
         "one's time, in UTC, as mainshock=."
+    )
+
+
+def passed_over(around: Surroundings, end: Moment) -> str | None:
+    """A large event of the last week, later than the default mainshock and outside its zone."""
+    recent = days_since(end, around.catalog._events["time"]) >= -_WEEK
+    rows = np.flatnonzero(recent & (around.days > 0) & ~around.in_zone & (around.magnitude >= LARGE - TOLERANCE))
+    if not rows.size:
+        return None
+    return (
+        f"The mainshock is taken to be the {around.named(around.row)}. The later "
+        f"{around.named(rows[around.magnitude[rows].argmax()])} is outside its zone. To forecast that one's "
+        "aftershocks, give its time, in UTC, as mainshock=."
+    )
+
+
+def coarse_times(around: Surroundings, end: Moment) -> str | None:
+    """Rounding hides how fast a young sequence decays. Too few times may be shared for its step to show."""
+    times = around.catalog._events["time"]
+    step, age = int(rounding_steps(times)[around.row]), -days_since(end, times.iloc[[around.row]])[0]
+    tied = np.count_nonzero(around.others & around.in_zone & (around.days == 0))
+    if step >= _COARSE_SECONDS and age < _STEPS_TO_OUTGROW * step * _SECOND:
+        sign = f"Times were rounded to the {STEPS[step]}, the mainshock's too"
+    elif not step and tied >= _FEWEST_TIED:
+        sign = f"The mainshock shares its time with {tied:,} other events, as when times are rounded"
+    else:
+        return None
+    return (
+        f"{sign}. That hides how fast the aftershocks decay, so the forecast may be several times too high or too "
+        "low. Get a catalog with times to the minute or better."
     )
 
 

@@ -15,7 +15,7 @@ from .events import Catalog
 from .least_magnitude import cut_above, default_m0, seldom_listed
 from .magnitudes import TOLERANCE
 from .mainshock import Mainshock, Surroundings, circle, latest_large, row_at, zone_radius
-from .oversights import deep, ends_early, is_of_late_end, larger_nearby, listed_twice
+from .oversights import coarse_times, deep, ends_early, is_of_late_end, larger_nearby, listed_twice, passed_over
 from .projection import KM_PER_DEGREE, Projection
 from .rounded_times import rounding_steps
 from .rounding import grid_of
@@ -91,8 +91,10 @@ def make_sequence(
         if row in _rows(spread)[spread.is_target]:  # or it has been moved past the end
             study, warnings = spread, its_warnings
     silence = None if any(map(is_of_late_end, study.doubts)) else ends_early(around, end, m0)
-    found = larger_nearby(around), listed_twice(around), deep(event), silence, seldom_listed(around, m0)
-    oversights = tuple(filter(None, found))
+    of_mainshock = larger_nearby(around), listed_twice(around), deep(event)
+    oversights = tuple(filter(None, (*of_mainshock, silence, seldom_listed(around, m0), coarse_times(around, end))))
+    if mainshock is None and (other := passed_over(around, end)):
+        warn(other, CatalogWarning)
     # A fresh sequence always misses events, and its file often starts at the mainshock.
     messages = [each for each in (*warnings, *oversights) if not missed.is_of_early_start(each)]
     give_warnings(messages, warn_incomplete=False)

@@ -83,6 +83,7 @@ def test_the_mainshock_is_found_from_a_rough_time(when):
         ([(0, 3.0, 0), (1, 4.4, 1), (90, 4.0, 500)], 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The mainshock is taken to be")
 def test_the_default_mainshock_is_the_latest_large_event(events, day):
     assert listing(*events).sequence().mainshock.time == day
 
@@ -180,6 +181,35 @@ def test_a_mainshock_that_is_not_the_sequences_own_is_a_doubt(other, words):
 def test_a_deep_mainshock_is_a_doubt():
     with pytest.warns(be.CatalogWarning, match="550 km deep"):
         assert be.Catalog(table(0).assign(depth=550.0)).sequence().doubts
+
+
+def test_a_later_large_event_elsewhere_is_named_if_the_mainshock_was_not():
+    catalog = listing((0, 7.1, 0), (0.1, 4.0, 5), (11, 6.1, 500), (11.01, 4.0, 5), (19, 4.0, 5))
+    with pytest.warns(be.CatalogWarning, match="later M6.1 .* is outside its zone"):
+        assert catalog.sequence(end=11.04, m0=4).mainshock.magnitude == 7.1
+    with warnings.catch_warnings(action="error"):
+        catalog.sequence(0, end=11.04, m0=4)
+        catalog.sequence(m0=4)
+
+
+@pytest.mark.parametrize(
+    "step, days, sign",
+    [
+        (1, 1, "shares its time"),
+        (1 / 24, 1 / 24, "shares its time"),
+        (1, 7, "to the day"),
+        (1 / 24, 0.5, "to the hour"),
+        (1, 40, None),
+        (1 / 24, 3, None),
+        (1 / 1440, 1 / 24, None),
+    ],
+)
+def test_times_too_coarse_for_the_sequences_age_are_a_doubt(step, days, sign):
+    events = omori(days=0.999 * days).events
+    rounded = be.Catalog.from_arrays(events["time"] // step * step, events["magnitude"])
+    with warnings.catch_warnings(action="ignore", category=be.CatalogWarning):
+        doubts = [each for each in rounded.sequence(0, end=days, m0=3).doubts if "several times too high" in each]
+    assert [sign in each for each in doubts] == [True] * bool(sign)
 
 
 def test_a_file_that_stops_before_the_end_is_a_doubt():
