@@ -335,7 +335,8 @@ class Forecast:
             return usgs.Number(self.counts(least, days=days), self.probability(least, days=days))
 
         model = usgs.model_entry(self.study, so_far, self.params, self.n_catalogs, self.days)
-        text = " ".join([wording.NOTICE, *self.doubts]) if text is None else str(text)
+        of_cap = wording.cap_too_low(so_far.mainshock, self.max_magnitude, self.study.delta_m)
+        text = " ".join(dict.fromkeys([wording.NOTICE, *self.doubts, *of_cap])) if text is None else str(text)
         usgs.write_usgs(path, start, periods, self._usual_magnitudes(), number, so_far, model, text)
 
     def _grid(self, cell: float | None) -> ForecastGrid:

@@ -1,10 +1,9 @@
 """`forecast`: the observed history continued many times, each with its own parameter values."""
 
-import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,37 +13,30 @@ from ..catalog.magnitudes import TOLERANCE
 from ..catalog.projection import Projection
 from ..catalog.region import Region
 from ..catalog.study import Study
-from ..catalog.values import Mask
 from ..checks import finite_number, positive, require_memory, seed_of, whole_number
 from ..errors import SimulationError, warn
 from ..inference.results import Result, require_result, supercritical_doubt
-from ..kernels.cascade import MAGNITUDE, T, X, Y
-from ..kernels.jit import Floats, Integers
+from ..kernels.jit import Floats
 from ..model.etas import SpaceTimeETAS
 from ..model.events import Events
 from ..model.parameters import Params
 from ..model.parts.background.estimated import UniformBackground
-from ..model.parts.background.shapes import Shape
 from ..model.parts.detection.base import Listing
 from ..model.parts.magnitudes import GutenbergRichter
 from ..parallel import run_jobs, using_cores
 from ..progress import progress_bar
-from ..simulation.branching import MAX_EVENTS, Branching, kept_within
+from ..simulation.branching import Branching, kept_within
 from ..simulation.given import capped, events_in, with_plan
 from ..simulation.history import SAME_INSTANT_DAYS, known_history
-from ..simulation.past import MarkedPast, Past
-from . import omitted
+from . import omitted, wording
+from .batch import Batch, Catalogs
 from .result import Forecast
 from .stopped import stopped_doubts
 
 # Fixed, because each batch has its own random stream and the result must not depend on the workers.
 _BATCH = 100
 _MANY_BATCHES, _SMALL_CATALOG = 20, 200
-_SPARE_ROWS = 32
-_SHARING = 10  # the most catalogs that share the random marks of the past
-_FINAL_SHARE = 0.1  # of a stopped catalog's events, which give its final rate
 _WEEK, _TELLING_SHARE = 7.0, 0.25
-_TIME_ONLY = np.array([1.0, 0.0, 0.0])
 
 
 def forecast(
@@ -104,6 +96,7 @@ def forecast(
     model = model if fit.background is None else model.replace(background=UniformBackground())
     ring = kept_within(model, study, trigger_outside)
     process = Branching.like(study, model, fit.params, law, t_start, t_start + days, ring, max_events)
+    process.require_tractable(fit.doubts)
     flat_map = None if fit.background is None or study.region is None else (study.projection, study.region)
     streams = np.random.SeedSequence(seed).spawn(1 + math.ceil(n_catalogs / _BATCH))
     # Shuffled, and each used as often as any other to within one. Its uses are in a row, so that they can share work.
@@ -118,7 +111,7 @@ def forecast(
     for first, stream in zip(range(0, n_catalogs, _BATCH), streams, strict=True):
         rows = chosen[first : first + _BATCH].tolist()
         own = [values[row] for row in rows], [shapes[row] for row in rows]
-        batches.append(_Batch(process, past, flat_map, least, *own, stream, first))
+        batches.append(Batch(process, past, flat_map, least, *own, stream, first))
     with using_cores(cores):
         catalogs = _gathered(_run(batches, executor, cores), n_catalogs, progressbar)
     draws = [values[row] for row in chosen.tolist()]
@@ -152,6 +145,7 @@ def forecast(
         history=_in_region(history, flat_map) if model.spatial or not model.trigger_outside else None,
     )
     of_catalogs = [*stopped_doubts(simulated), *_short_history(fit, simulated)]
+    of_catalogs += wording.cap_too_low(study.mainshock, law.cap, study.delta_m)
     for doubt in (*doubts, *of_catalogs):
         warn(doubt)
     return replace(simulated, doubts=(*simulated.doubts, *of_catalogs))
@@ -202,17 +196,7 @@ def _magnitude_law(fit: Result, history: Events, max_magnitude: float | None) ->
     return capped(law, max_magnitude)
 
 
-class _Catalogs(NamedTuple):
-    sizes: Integers
-    complete_until: Floats
-    elapsed: Floats
-    magnitude: Floats
-    places: Floats
-    final_rate: Floats
-    omitted: Floats
-
-
-def _listed(catalogs: _Catalogs, listing: Listing, draws: list[Params], start: float, rng: Any) -> _Catalogs:
+def _listed(catalogs: Catalogs, listing: Listing, draws: list[Params], start: float, rng: Any) -> Catalogs:
     """No event hides a larger one, so those that min_magnitude has left out are not needed."""
     sizes, elapsed, magnitude = catalogs.sizes, catalogs.elapsed, catalogs.magnitude
     keep, ends = np.ones(len(elapsed), dtype=bool), np.cumsum(sizes)
@@ -233,121 +217,19 @@ def _listed(catalogs: _Catalogs, listing: Listing, draws: list[Params], start: f
     )
 
 
-@dataclass(frozen=True)
-class _Batch:
-    """All that a worker needs for some catalogs."""
-
-    process: Branching
-    past: Past
-    flat_map: tuple[Projection, Region] | None
-    min_magnitude: float
-    params: list[Params]
-    shapes: list[Shape | None]
-    stream: np.random.SeedSequence
-    first: int  # the number of its first catalog
-
-    @np.errstate(over="ignore")
-    def run(self) -> _Catalogs:
-        rng, process = np.random.default_rng(self.stream), self.process
-        settings = process.sample, process.magnitudes, process.start, process.end, process.ring
-        room = max(process.max_events, MAX_EVENTS // 10)  # for the background
-        processes = [Branching(process.model, params, *settings, room) for params in self.params]
-        # A stream of its own, so that min_magnitude does not change the catalogs.
-        thinning = np.random.default_rng([*self.stream.generate_state(4).tolist(), 1])
-        tables, weights, stops = [], [], []
-        for table, until in self._catalogs(processes, self._background_events(processes, rng), rng):
-            stops.append((until - process.start, self._final_rate(table, until)))
-            if self.min_magnitude > process.sample.m0:
-                large = table[:, MAGNITUDE] >= self.min_magnitude - TOLERANCE
-                weight = omitted.sample_weights(np.arange(len(table)), large, thinning)
-                table = table[weight > 0]
-                weights.append(weight[weight > 0])
-            tables.append(table)
-        owner, table = np.repeat(np.arange(len(tables)), [len(each) for each in tables]), np.concatenate(tables)
-        places, inside = self._places(table)
-        elapsed, magnitude = table[:, T] - process.start, table[:, MAGNITUDE]
-        keep = inside & (magnitude >= self.min_magnitude - TOLERANCE)
-        small = np.flatnonzero(inside & ~keep)
-        weight = np.concatenate(weights)[small] if weights else np.ones(len(small))
-        sample = omitted.as_sample(self.first + owner[small], elapsed[small], magnitude[small], weight, places[small])
-        sizes, (complete_until, final_rate) = np.bincount(owner[keep], minlength=len(tables)), np.transpose(stops)
-        return _Catalogs(sizes, complete_until, elapsed[keep], magnitude[keep], places[keep], final_rate, sample)
-
-    def _places(self, table: Floats) -> tuple[Floats, Mask]:
-        """In the catalog's coordinates, and which are in the region."""
-        if self.flat_map is None:
-            return np.empty((len(table), 0)), np.ones(len(table), dtype=bool)
-        projection, region = self.flat_map
-        places = np.column_stack(projection.inverse(table[:, X], table[:, Y]))
-        return places, region.contains(*places.T)
-
-    def _final_rate(self, table: Floats, until: float) -> float:
-        """The events a day in the region just before a catalog was stopped; 0 if it was not."""
-        if until == math.inf or not len(table):
-            return 0.0
-        last = table[-math.ceil(_FINAL_SHARE * len(table)) :]
-        return float(self._places(last)[1].sum() / max(until - last[0, T], SAME_INSTANT_DAYS))
-
-    def _catalogs(
-        self, processes: list[Branching], seeds: list[Floats], rng: np.random.Generator
-    ) -> Iterator[tuple[Floats, float]]:
-        """A few catalogs of one draw share the calls to the parts, which cost as much as a small catalog does."""
-        usual_size = 0
-        for _, rows_of_group in itertools.groupby(range(len(seeds)), lambda k: (id(self.params[k]), k // _SHARING)):
-            members = list(rows_of_group)
-            process, group = processes[members[0]], [seeds[k] for k in members]
-            sizes = [5 * max(len(each), usual_size) // 4 + _SPARE_ROWS for each in group]
-            rows, past = process.new_rows(sum(sizes), rng), self.past.marked(process.model, process.params, rng)
-            for own_seeds, size in zip(group, sizes, strict=True):
-                table, until = self._grown(process, past, rows[:size], own_seeds, rng)
-                rows, usual_size = rows[size:], (len(table) + 3 * usual_size) // 4
-                yield table, until
-
-    def _grown(
-        self, process: Branching, past: MarkedPast, table: Floats, seeds: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, float]:
-        """A catalog in order, and the time up to which it is complete."""
-        table[: len(seeds), : Y + 1], most = seeds, self.process.max_events
-        past = past._replace(productivity=past.productivity * process.model.productivity.change(rng))
-        # With room for that many aftershocks, the first that many events are complete.
-        table, until = process.grow(past, table, len(seeds), most + len(seeds), rng, oldest_first=True)
-        order = table[:, T].argsort(kind="stable")
-        if len(order) > most:
-            order, until = order[:most], min(until, table[order[most], T])
-        if until < math.inf:
-            order = order[table[order, T] <= until]
-        return table.take(order, axis=0)[:, : MAGNITUDE + 1], until
-
-    def _background_events(self, processes: list[Branching], rng: np.random.Generator) -> list[Floats]:
-        """Rows (t, x, y) for each catalog. Those that share a shape get their places from one call, which is costly."""
-        enough = self.process.max_events + 1  # the one more shows that a catalog was stopped
-        tables = [each.background_times(rng, enough)[:, None] * _TIME_ONLY for each in processes]
-        sharing: dict[Shape, list[Floats]] = {}
-        for shape, table in zip(self.shapes, tables, strict=True):
-            if shape is not None and len(table):
-                sharing.setdefault(shape, []).append(table)
-        for shape, group in sharing.items():
-            ends = np.cumsum([len(table) for table in group])
-            for table, places in zip(
-                group, np.split(np.column_stack(shape.draw(rng, ends[-1])), ends[:-1]), strict=True
-            ):
-                table[:, X : Y + 1] = places
-        return tables
-
-
-def _run(batches: list[_Batch], executor: Any, cores: int | None) -> Iterator[tuple[int, _Catalogs]]:
+def _run(batches: list[Batch], executor: Any, cores: int | None) -> Iterator[tuple[int, Catalogs]]:
     """Small catalogs are mostly Python, and take twice as long on two threads. The first batch shows their size."""
     if executor is not None or cores is not None or len(batches) < _MANY_BATCHES:
-        yield from run_jobs(_Batch.run, batches, executor)
+        yield from run_jobs(Batch.run, batches, executor)
         return
     yield 0, (first := batches[0].run())
     small = len(first.elapsed) + first.omitted[:, omitted.WEIGHT].sum() < _SMALL_CATALOG * _BATCH
-    rest = enumerate(map(_Batch.run, batches[1:])) if small else run_jobs(_Batch.run, batches[1:])
+    rest = enumerate(map(Batch.run, batches[1:])) if small else run_jobs(Batch.run, batches[1:])
     yield from ((position + 1, part) for position, part in rest)
 
 
-def _gathered(finished: Iterator[tuple[int, _Catalogs]], n_catalogs: int, progressbar: bool) -> _Catalogs:
-    parts: dict[int, _Catalogs] = {}
+def _gathered(finished: Iterator[tuple[int, Catalogs]], n_catalogs: int, progressbar: bool) -> Catalogs:
+    parts: dict[int, Catalogs] = {}
     done = held = 0
     with progress_bar("Forecasting", n_catalogs, progressbar) as advance:
         for position, part in finished:
@@ -357,4 +239,4 @@ def _gathered(finished: Iterator[tuple[int, _Catalogs]], n_catalogs: int, progre
             remedy = "Raise min_magnitude, or lower n_catalogs or max_events."
             require_memory(held * (2 * n_catalogs / done - 1), "This forecast", remedy, SimulationError)
             advance(done)
-    return _Catalogs(*map(np.concatenate, zip(*(parts[position] for position in sorted(parts)), strict=True)))
+    return Catalogs(*map(np.concatenate, zip(*(parts[position] for position in sorted(parts)), strict=True)))

@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 
 from ..catalog.clock import Moment, shown
+from ..catalog.magnitudes import TOLERANCE
+from ..catalog.mainshock import Mainshock
 from .so_far import SoFar
 
 NOTICE = (
@@ -55,7 +57,10 @@ def what_happened(so_far: SoFar, start: Moment, m0: float) -> str:
     zone = "" if event.radius is None else f" within {event.radius:g} km"
     words = f"A magnitude {event.magnitude:.1f} earthquake, the mainshock, occurred at {moment_in_words(event.time)}. "
     if not count and so_far.age < _MINUTE:
-        return words + "The forecast starts at once, so no aftershock has informed it."
+        return words + (
+            "The forecast starts at once, so no aftershock has informed it. Its ranges are very wide, and its chances "
+            "of large earthquakes are probably too high. Make a new one when the first aftershocks are listed."
+        )
     words += (
         f"In the {duration(so_far.age)} from then to {moment_in_words(start)}, the catalog lists "
         f"{f'{count:,}' if count else 'no'} aftershock{'s' * (count != 1)} of magnitude {m0:g} or more{zone}."
@@ -67,6 +72,16 @@ def what_happened(so_far: SoFar, start: Moment, m0: float) -> str:
         )
         words += "."
     return words
+
+
+def cap_too_low(mainshock: Mainshock | None, cap: float, delta_m: float) -> list[str]:
+    """The doubt, if the cap on magnitudes leaves no room above the mainshock."""
+    if mainshock is None or cap - mainshock.magnitude > max(delta_m - TOLERANCE, TOLERANCE):
+        return []
+    return [
+        f"Magnitudes are capped at {cap:g}, so the chance of an event larger than the M{mainshock.magnitude:.1f} "
+        "mainshock is zero by assumption, and not by evidence. Raise max_magnitude."
+    ]
 
 
 def what_to_expect(advisory: pd.DataFrame, start: Moment, n_catalogs: int, only_listed: bool) -> list[str]:

@@ -178,6 +178,17 @@ def test_a_forecast_too_large_for_memory_is_refused(in_time, monkeypatch):
         be.forecast(with_params(in_time, mu=100.0), n_catalogs=100_000)
 
 
+def test_a_collapsed_fit_is_refused_with_its_doubts_but_one_that_runs_away_is_not(fit):
+    options = {"n_catalogs": 5, "max_events": 200, "random_seed": 1}
+    collapsed = dataclasses.replace(with_params(fit, **IN_SPACE | {"A": 1e11, "q": 1 + 1e-13}), doubts=("Round off.",))
+    with pytest.raises(be.SimulationError, match=r"direct aftershocks\. Round off"):
+        be.forecast(collapsed, **options)
+    with pytest.raises(be.SimulationError, match="Check A and q"):
+        be.simulate(fit.model, collapsed.params, like=fit.study, max_events=200, random_seed=1)
+    with pytest.warns(be.ETASWarning, match="5 of 5 catalogs reached max_events"):
+        assert be.forecast(with_params(fit, **IN_SPACE | {"A": 1e3}), **options).counts().tolist() == [200] * 5
+
+
 def test_limits_on_magnitudes(fit, forecast):
     larger = be.forecast(fit, days=30, n_catalogs=250, min_magnitude=4, random_seed=1)
     assert np.array_equal(larger.counts(), forecast.counts(4))

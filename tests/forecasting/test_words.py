@@ -1,6 +1,7 @@
 """The advisory after a mainshock, and its plain language."""
 
 import dataclasses
+import json
 import warnings
 
 import numpy as np
@@ -18,6 +19,20 @@ def test_larger_means_the_next_magnitude_that_the_catalog_has():
     assert forecast().probability_of_larger(smooth=False) == np.mean(forecast().counts(6.41) > 0)
     larger = forecast().advisory()["larger_than_mainshock"]
     assert larger.loc[1, 3] == larger.loc[1, 7] == forecast().probability_of_larger(days=1) < larger.loc[7, 3]
+
+
+@pytest.mark.filterwarnings("ignore:Magnitudes are capped at .*, so none reaches")
+@pytest.mark.parametrize("cap", [6.0, 6.4, 6.5])
+def test_a_zero_that_the_cap_assumes_is_a_doubt_in_every_output(cap, tmp_path):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        capped = be.forecast(fit(), n_catalogs=200, max_magnitude=cap, random_seed=1)
+    is_zero = capped.probability_of_larger() == 0
+    assert is_zero == (cap < 6.5) == (wording.DOUBTED in capped.in_words())
+    assert is_zero == any("zero by assumption" in str(each.message) for each in caught)
+    unnamed = dataclasses.replace(capped, study=dataclasses.replace(capped.study, mainshock=None), doubts=())
+    for each in (capped, unnamed):
+        each.to_usgs(path := tmp_path / "forecast.json")
+        assert json.loads(path.read_text())["injectableText"].count("zero by assumption") == is_zero
 
 
 def test_the_words_have_the_advisorys_numbers():

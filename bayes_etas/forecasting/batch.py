@@ -1,0 +1,139 @@
+"""Some of a forecast's catalogs, as one worker simulates them."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..catalog.magnitudes import TOLERANCE
+from ..catalog.projection import Projection
+from ..catalog.region import Region
+from ..catalog.values import Mask
+from ..kernels.cascade import MAGNITUDE, T, X, Y
+from ..kernels.jit import Floats, Integers
+from ..model.parameters import Params
+from ..model.parts.background.shapes import Shape
+from ..simulation.branching import MAX_EVENTS, Branching
+from ..simulation.history import SAME_INSTANT_DAYS
+from ..simulation.past import MarkedPast, Past
+from . import omitted
+
+_SPARE_ROWS = 32
+_SHARING = 10  # the most catalogs that share the random marks of the past
+_FINAL_SHARE = 0.1  # of a stopped catalog's events, which give its final rate
+_TIME_ONLY = np.array([1.0, 0.0, 0.0])
+
+
+class Catalogs(NamedTuple):
+    sizes: Integers
+    complete_until: Floats
+    elapsed: Floats
+    magnitude: Floats
+    places: Floats
+    final_rate: Floats
+    omitted: Floats
+
+
+@dataclass(frozen=True)
+class Batch:
+    """All that a worker needs for some catalogs."""
+
+    process: Branching
+    past: Past
+    flat_map: tuple[Projection, Region] | None
+    min_magnitude: float
+    params: list[Params]
+    shapes: list[Shape | None]
+    stream: np.random.SeedSequence
+    first: int  # the number of its first catalog
+
+    @np.errstate(over="ignore")
+    def run(self) -> Catalogs:
+        rng, process = np.random.default_rng(self.stream), self.process
+        settings = process.sample, process.magnitudes, process.start, process.end, process.ring
+        room = max(process.max_events, MAX_EVENTS // 10)  # for the background
+        processes = [Branching(process.model, params, *settings, room) for params in self.params]
+        # A stream of its own, so that min_magnitude does not change the catalogs.
+        thinning = np.random.default_rng([*self.stream.generate_state(4).tolist(), 1])
+        tables, weights, stops = [], [], []
+        for table, until in self._catalogs(processes, self._background_events(processes, rng), rng):
+            stops.append((until - process.start, self._final_rate(table, until)))
+            if self.min_magnitude > process.sample.m0:
+                large = table[:, MAGNITUDE] >= self.min_magnitude - TOLERANCE
+                weight = omitted.sample_weights(np.arange(len(table)), large, thinning)
+                table = table[weight > 0]
+                weights.append(weight[weight > 0])
+            tables.append(table)
+        owner, table = np.repeat(np.arange(len(tables)), [len(each) for each in tables]), np.concatenate(tables)
+        places, inside = self._places(table)
+        elapsed, magnitude = table[:, T] - process.start, table[:, MAGNITUDE]
+        keep = inside & (magnitude >= self.min_magnitude - TOLERANCE)
+        small = np.flatnonzero(inside & ~keep)
+        weight = np.concatenate(weights)[small] if weights else np.ones(len(small))
+        sample = omitted.as_sample(self.first + owner[small], elapsed[small], magnitude[small], weight, places[small])
+        sizes, (complete_until, final_rate) = np.bincount(owner[keep], minlength=len(tables)), np.transpose(stops)
+        return Catalogs(sizes, complete_until, elapsed[keep], magnitude[keep], places[keep], final_rate, sample)
+
+    def _places(self, table: Floats) -> tuple[Floats, Mask]:
+        """In the catalog's coordinates, and which are in the region."""
+        if self.flat_map is None:
+            return np.empty((len(table), 0)), np.ones(len(table), dtype=bool)
+        projection, region = self.flat_map
+        places = np.column_stack(projection.inverse(table[:, X], table[:, Y]))
+        return places, region.contains(*places.T)
+
+    def _final_rate(self, table: Floats, until: float) -> float:
+        """The events a day in the region just before a catalog was stopped; 0 if it was not."""
+        if until == math.inf or not len(table):
+            return 0.0
+        last = table[-math.ceil(_FINAL_SHARE * len(table)) :]
+        return float(self._places(last)[1].sum() / max(until - last[0, T], SAME_INSTANT_DAYS))
+
+    def _catalogs(
+        self, processes: list[Branching], seeds: list[Floats], rng: np.random.Generator
+    ) -> Iterator[tuple[Floats, float]]:
+        """A few catalogs of one draw share the calls to the parts, which cost as much as a small catalog does."""
+        usual_size = 0
+        for _, rows_of_group in itertools.groupby(range(len(seeds)), lambda k: (id(self.params[k]), k // _SHARING)):
+            members = list(rows_of_group)
+            process, group = processes[members[0]], [seeds[k] for k in members]
+            sizes = [5 * max(len(each), usual_size) // 4 + _SPARE_ROWS for each in group]
+            rows, past = process.new_rows(sum(sizes), rng), self.past.marked(process.model, process.params, rng)
+            for own_seeds, size in zip(group, sizes, strict=True):
+                table, until = self._grown(process, past, rows[:size], own_seeds, rng)
+                rows, usual_size = rows[size:], (len(table) + 3 * usual_size) // 4
+                yield table, until
+
+    def _grown(
+        self, process: Branching, past: MarkedPast, table: Floats, seeds: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, float]:
+        """A catalog in order, and the time up to which it is complete."""
+        table[: len(seeds), : Y + 1], most = seeds, self.process.max_events
+        past = past._replace(productivity=past.productivity * process.model.productivity.change(rng))
+        # With room for that many aftershocks, the first that many events are complete.
+        table, until = process.grow(past, table, len(seeds), most + len(seeds), rng, oldest_first=True)
+        order = table[:, T].argsort(kind="stable")
+        if len(order) > most:
+            order, until = order[:most], min(until, table[order[most], T])
+        if until < math.inf:
+            order = order[table[order, T] <= until]
+        return table.take(order, axis=0)[:, : MAGNITUDE + 1], until
+
+    def _background_events(self, processes: list[Branching], rng: np.random.Generator) -> list[Floats]:
+        """Rows (t, x, y) for each catalog. Those that share a shape get their places from one call, which is costly."""
+        enough = self.process.max_events + 1  # the one more shows that a catalog was stopped
+        tables = [each.background_times(rng, enough)[:, None] * _TIME_ONLY for each in processes]
+        sharing: dict[Shape, list[Floats]] = {}
+        for shape, table in zip(self.shapes, tables, strict=True):
+            if shape is not None and len(table):
+                sharing.setdefault(shape, []).append(table)
+        for shape, group in sharing.items():
+            ends = np.cumsum([len(table) for table in group])
+            for table, places in zip(
+                group, np.split(np.column_stack(shape.draw(rng, ends[-1])), ends[:-1]), strict=True
+            ):
+                table[:, X : Y + 1] = places
+        return tables
