@@ -96,7 +96,6 @@ def forecast(
     model = model if fit.background is None else model.replace(background=UniformBackground())
     ring = kept_within(model, study, trigger_outside)
     process = Branching.like(study, model, fit.params, law, t_start, t_start + days, ring, max_events)
-    process.require_tractable(fit.doubts)
     flat_map = None if fit.background is None or study.region is None else (study.projection, study.region)
     streams = np.random.SeedSequence(seed).spawn(1 + math.ceil(n_catalogs / _BATCH))
     # Shuffled, and each used as often as any other to within one. Its uses are in a row, so that they can share work.

@@ -27,7 +27,7 @@ from .zones import zones_after
 MAX_EVENTS = 5_000_000
 # Aftershocks that fall outside take time but no room, so they need a limit of their own.
 _TRIES_AN_EVENT, _LEAST_TRIES = 20, 2_000_000
-_HOPELESS_AFTERSHOCKS = 1e6
+_ABSURD_AFTERSHOCKS, _HOPELESS_AFTERSHOCKS = 10, 1e6
 _SPARE_ROWS = 64
 
 
@@ -78,16 +78,22 @@ class Branching:
         sample = model.events(study).take(study.is_target if model.columns else slice(0))
         zoned_map = (study.ring, study.km_per_unit) if model.zones.parameters else None
         km_per_unit = study.km_per_unit if model.spatial else 1.0
-        return cls(model, params, sample, *settings, zoned_map=zoned_map, km_per_unit=km_per_unit)  # type: ignore[misc]
+        process = cls(model, params, sample, *settings, zoned_map=zoned_map, km_per_unit=km_per_unit)  # type: ignore[misc]
+        process._require_tractable(study)
+        return process
 
-    def require_tractable(self, doubts: Sequence[str] = ()) -> None:
+    def _require_tractable(self, study: Study) -> None:
         """With q at 1, A is vast and nearly all aftershocks fall outside, so `max_events` would not end the run."""
-        share = self.model.time.cumulative(self.end - self.start, self.params)
-        fewest = float(self.model.productivity(self.params, np.zeros(1))[0] * share)
-        if self.ring is not None and fewest > _HOPELESS_AFTERSHOCKS:
-            remedy = " ".join(doubts) or "Check A and q; if they are from a fit, see be.diagnose."
+        model, params = self.model, self.params
+        share = model.time.cumulative(self.end - self.start, params)
+        fewest = float(model.productivity(params, np.zeros(1))[0] * share)
+        if self.ring is None or fewest <= _ABSURD_AFTERSHOCKS:
+            return
+        collapse = model.spread.collapse(params, study, model.events(study)) if study.n_events else None
+        if collapse or fewest > _HOPELESS_AFTERSHOCKS:
             raise SimulationError(
-                f"This cannot be simulated: even the smallest events have {fewest:.2g} direct aftershocks. {remedy}"
+                f"This cannot be simulated: even the smallest events have {fewest:.2g} direct aftershocks. "
+                + (collapse or "Check A and q; if they are from a fit, see be.diagnose.")
             )
 
     def past(self, history: Events, draws: Sequence[Params]) -> Past:
@@ -143,7 +149,6 @@ class Branching:
         The ancestors are given events, at any time, or else background events with the given shape. Events before
         `start` cost less as history, and do not count to `max_events`.
         """
-        self.require_tractable()
         history = self.sample.take(slice(0)) if history is None else history
         given = ancestors if isinstance(ancestors, Events) else history.take(slice(0))
         t = given.t if isinstance(ancestors, Events) else self.background_times(rng)

@@ -178,13 +178,18 @@ def test_a_forecast_too_large_for_memory_is_refused(in_time, monkeypatch):
         be.forecast(with_params(in_time, mu=100.0), n_catalogs=100_000)
 
 
-def test_a_collapsed_fit_is_refused_with_its_doubts_but_one_that_runs_away_is_not(fit):
+def test_a_fit_that_would_run_for_hours_is_refused_but_one_that_runs_away_is_not(fit):
     options = {"n_catalogs": 5, "max_events": 200, "random_seed": 1}
-    collapsed = dataclasses.replace(with_params(fit, **IN_SPACE | {"A": 1e11, "q": 1 + 1e-13}), doubts=("Round off.",))
-    with pytest.raises(be.SimulationError, match=r"direct aftershocks\. Round off"):
-        be.forecast(collapsed, **options)
+    hopeless = with_params(fit, **IN_SPACE | {"A": 1e11, "q": 1 + 1e-13})
     with pytest.raises(be.SimulationError, match="Check A and q"):
-        be.simulate(fit.model, collapsed.params, like=fit.study, max_events=200, random_seed=1)
+        be.forecast(hopeless, **options)
+    with pytest.raises(be.SimulationError, match="Check A and q"):
+        be.simulate(fit.model, hopeless.params, like=fit.study, max_events=200, random_seed=1)
+
+    study = fit.study.with_events(fit.study.t, fit.study.magnitude, fit.study.x.round(-1), 0 * fit.study.y)
+    rounded = dataclasses.replace(fit, study=study)
+    with pytest.raises(be.SimulationError, match="round_off=True"):
+        be.forecast(with_params(rounded, **IN_SPACE | {"A": 100.0, "q": 1.0002, "D": 1e-80}), **options)
     with pytest.warns(be.ETASWarning, match="5 of 5 catalogs reached max_events"):
         assert be.forecast(with_params(fit, **IN_SPACE | {"A": 1e3}), **options).counts().tolist() == [200] * 5
 
