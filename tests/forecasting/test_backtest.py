@@ -140,6 +140,14 @@ def test_a_sequences_refits_raise_no_doubt_that_the_sequence_had_not():
     assert not [each for each in trial.doubts if "period starts" in each] and "for 1 day, every 1 day" in repr(trial)
 
 
+def test_missed_events_are_no_doubt_if_the_model_allows_for_them():
+    study = be.datasets.load("ridgecrest").sequence(m0=3.2)
+    assert any("seems incomplete" in each for each in study.doubts)
+    for model in (be.TemporalETAS.generic(), be.TemporalETAS()):
+        trial = backtest(model, study, start="2019-07-11", every=1, refit_every=None)
+        assert any("seems incomplete" in each for each in trial.doubts) == model.detection.lists_all
+
+
 def test_doubts_are_of_one_kind_whatever_parameters_they_name():
     chains = "The chains disagree on {} (R-hat up to {}, above 1.01). Raise draws= and tune=."
     alike = [chains.format("mu, own_factor", 1.024), chains.format("A", 1.5), chains.format("A, c, p", 2)]

@@ -130,7 +130,7 @@ def backtest(
         min_magnitude=least,
         cell=None if grid is None else grid.cell,
         random_seed=seed,
-        doubts=(*given.doubts, *doubts),
+        doubts=(*model.detection.unanswered(given), *doubts),
         notes=_notes(given, study, table, schedule, pycsep),
         versions=installed_versions() | ({"pycsep": metadata.version("pycsep")} if forecaster.pycsep else {}),
     )
