@@ -9,6 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import bayes_etas as be
+from bayes_etas.catalog.readers.reading import unreadable_rows
 from bayes_etas.cli import aftershocks, main
 from bayes_etas.forecasting.wording import percent
 from tests.forecasting.sequences import END, catalog
@@ -69,6 +70,38 @@ def test_a_mistake_is_named_and_leaves_nothing_behind(capsys, flags, message):
     assert main(["aftershocks", "events.csv", *flags]) == 1
     assert message in capsys.readouterr().err
     assert [path.name for path in Path().iterdir()] == ["events.csv"]
+
+
+@pytest.mark.parametrize("column", ["magnitude", "longitude", "time"])
+def test_a_dropped_row_is_a_doubt_in_the_files(column, capsys):
+    events = pd.read_csv("events.csv")
+    events.assign(**{column: events[column].mask(events.index == 3)}).to_csv("events.csv", index=False)
+    assert main(["aftershocks", "events.csv", "--model", "temporal", *SHORT]) == 0
+    assert capsys.readouterr().err.count("Dropped 1 with") == 1
+    for name in ("forecast.json", "report.html"):
+        assert "Rows of the file were dropped: 1 with" in Path("events-aftershocks", name).read_text(encoding="utf-8")
+
+
+def test_a_misshapen_row_counts_as_lost_but_a_repeated_one_does_not():
+    lines = Path("events.csv").read_text().splitlines()
+    Path("cut.csv").write_text("\n".join([*lines[:5], lines[4], lines[5] + ",1,2", *lines[6:]]))
+    with pytest.warns(be.CatalogWarning, match="1 duplicates") as caught:
+        be.read_catalog("cut.csv")
+    assert [part[:15] for part in unreadable_rows(str(caught[0].message))] == ["1 with too many"]
+
+
+def test_events_that_two_agencies_listed_can_be_merged(capsys):
+    events = be.read_catalog("events.csv").events[["time", "magnitude", "longitude", "latitude"]]
+    again = events.assign(time=events["time"] + pd.Timedelta(seconds=1))
+    pd.concat([events, again]).to_csv("twice.csv", index=False)
+    assert main(["aftershocks", "twice.csv", "--merge-duplicates", "1.5", "--model", "temporal", *SHORT]) == 0
+    assert be.load("twice-aftershocks/fit.nc").study.catalog.events["time"].tolist() == events["time"].tolist()
+    assert f"merged {len(events)} duplicates" in capsys.readouterr().err
+
+
+def test_a_warning_that_each_output_raises_is_printed_once(capsys):
+    assert main(["aftershocks", "events.csv", "--max-magnitude", "6.4", "--model", "temporal", *SHORT]) == 0
+    assert capsys.readouterr().err.count("so none reaches") == 1
 
 
 def test_a_lone_mainshock_takes_the_history_given_and_shows_no_b_value(capsys):

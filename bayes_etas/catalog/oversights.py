@@ -52,13 +52,13 @@ def coarse_times(around: Surroundings, end: Moment) -> str | None:
     step, age = int(rounding_steps(times)[around.row]), -days_since(end, times.iloc[[around.row]])[0]
     tied = np.count_nonzero(around.others & around.in_zone & (around.days == 0))
     if step >= _COARSE_SECONDS and age < _STEPS_TO_OUTGROW * step * _SECOND:
-        sign = f"Times were rounded to the {STEPS[step]}, the mainshock's too"
+        sign = f"Times were rounded to the {STEPS[step]}, so the mainshock's is shown only to within that"
     elif not step and tied >= _FEWEST_TIED:
         sign = f"The mainshock shares its time with {tied:,} other events, as when times are rounded"
     else:
         return None
     return (
-        f"{sign}. That hides how fast the aftershocks decay, so the forecast may be several times too high or too "
+        f"{sign}. Rounding hides how fast aftershocks decay, so the forecast may be several times too high or too "
         "low. Get a catalog with times to the minute or better."
     )
 

@@ -268,7 +268,7 @@ def _period(times: pd.Series, dated: bool, history_start: Any, start: Any, end: 
     if end <= start:
         raise StudyError(
             f"The study's end ({shown(end)}) must be after its start ({shown(start)}). Give start= and end= "
-            f"in that order; the events of at least m0 ({len(times):,}) run from {shown(times.iloc[0])} to "
+            f"in that order; the events of at least m0, {len(times):,} in all, run from {shown(times.iloc[0])} to "
             f"{shown(times.iloc[-1])}."
         )
     return history_start, start, end

@@ -1,5 +1,6 @@
 """From the arguments of `Catalog.sequence` to the study of a fresh sequence."""
 
+import contextlib
 import dataclasses
 import math
 from typing import Any
@@ -87,9 +88,11 @@ def make_sequence(
 
     study, warnings = study_and_warnings(known, m0, **settings)
     if round_off := _round_off(study):
-        spread, its_warnings = study_and_warnings(known, m0, **settings, round_off=round_off, random_seed=0)
-        if row in _rows(spread)[spread.is_target]:  # or it has been moved past the end
-            study, warnings = spread, its_warnings
+        # Spreading may move the mainshock past the end, or every target.
+        with contextlib.suppress(StudyError):
+            spread, its_warnings = study_and_warnings(known, m0, **settings, round_off=round_off, random_seed=0)
+            if row in _rows(spread)[spread.is_target]:
+                study, warnings = spread, its_warnings
     silence = None if any(map(is_of_late_end, study.doubts)) else ends_early(around, end, m0)
     of_mainshock = larger_nearby(around), listed_twice(around), deep(event)
     oversights = tuple(filter(None, (*of_mainshock, silence, seldom_listed(around, m0), coarse_times(around, end))))

@@ -12,6 +12,7 @@ import pandas as pd
 
 import bayes_etas as be
 
+from ..catalog.readers.reading import unreadable_rows
 from ..checks import positive, seed_of
 from ..forecasting import wording
 from ..inference.posterior import MOST_R_HAT
@@ -22,7 +23,7 @@ from .terminal import noting_interrupts, show, tell, with_flags
 
 _FILES = "fit.nc", "advisory.csv", "forecast.json", "forecast.dat", "report.html"
 _FIT, _ADVISORY, _USGS, _GRID, _REPORT = _FILES
-_MANY_TARGETS = 500
+_MANY_TARGETS, _SLOW_EVENTS = 500, 10_000_000
 _TRIAL_CATALOGS, _FEWEST_CATALOGS, _MOST_CATALOGS = 100, 1000, 10_000
 _LEAST_ROOM, _ROOM_FACTOR, _EVENTS_IN_ALL = 5000, 10, 5_000_000
 
@@ -33,12 +34,13 @@ def aftershocks(args: Namespace) -> None:
     stem = Path(args.file.removesuffix(".gz")).stem
     with outputs.folder(outputs.unused(f"{stem}-aftershocks", "") if args.output is None else args.output) as folder:
         outputs.check([folder / name for name in _FILES], [args.file])
-        catalog = inputs.catalog_in(args.file, args)
+        catalog, of_file = _read(args)
         spatial = args.model == "space-time" if args.model else catalog.places is not None
         if not (spatial and catalog.geographic):
             forbid(args, "without a space-time model in longitude and latitude", "cell")
         times = {name: inputs.time_of(getattr(args, name), catalog) for name in ("mainshock", "end")}
         study, seed = catalog.sequence(**times, **given(args, "m0", "radius", "history")), seed_of(args.seed)
+        study = dataclasses.replace(study, doubts=(*study.doubts, *of_file))
         tell(f"fitting the sequence of the {study.mainshock}, from M {study.m0:g}")
         model = (be.SpaceTimeETAS if spatial else be.TemporalETAS).generic()
         fit = _posterior(model, study, {"random_seed": seed} | given(args, "draws", "chains", "cores"))
@@ -47,6 +49,17 @@ def aftershocks(args: Namespace) -> None:
     paragraphs = [textwrap.fill(each, 100) for each in forecast.in_words().split("\n\n")]
     remarks = [*(with_flags(line, args.flags) for line in forecast.lines()), f"Seed: {seed}"]
     show(*paragraphs[:-1], _readable(forecast), "\n".join(remarks), paragraphs[-1])
+
+
+def _read(args: Namespace) -> tuple[be.Catalog, list[str]]:
+    """With a doubt if rows were lost. A fresh mainshock's row is the likeliest to be unfinished."""
+    with warnings.catch_warnings(record=True, action="always", category=be.CatalogWarning) as caught:
+        catalog = inputs.catalog_in(args.file, args)
+    for each in caught:
+        warnings.warn(each.message, stacklevel=1)
+    lost = "; ".join(part for each in caught for part in unreadable_rows(str(each.message)))
+    doubt = f"Rows of the file were dropped: {lost}. If one is a large event of this sequence, mend it."
+    return catalog, [doubt] * bool(lost)
 
 
 def _posterior(model: ETAS, study: be.Study, options: dict[str, Any]) -> be.Posterior:
@@ -82,7 +95,10 @@ def _affordable(fit: be.Result, options: dict[str, Any], args: Namespace) -> dic
     room = args.max_events or max(room, _ROOM_FACTOR * int(np.quantile(trial.counts(), 0.75)))
     size = np.where(trial.capped, room, trial.counts()).mean() + 1
     count = int(np.clip(round(_EVENTS_IN_ALL / size, -3), _FEWEST_CATALOGS, _MOST_CATALOGS))
-    return {"max_events": room, "n_catalogs": args.n_catalogs or count}
+    count = args.n_catalogs or count
+    if count * size > _SLOW_EVENTS:
+        tell(f"simulating {count:,} catalogs of up to {room:,} events may take minutes; see --max-events")
+    return {"max_events": room, "n_catalogs": count}
 
 
 def _write(fit: be.Result, forecast: be.Forecast, folder: Path, args: Namespace) -> None:

@@ -91,6 +91,7 @@ def _add_reader(parser: argparse.ArgumentParser) -> None:
     add("--depth-unit", metavar="UNIT", help="km or m; --depth-unit=-km for depths stored negative")
     add("--encoding", metavar="NAME", help="of a text file that is not Unicode")
     add("--table", metavar="NAME", help="the Excel sheet, R or MATLAB object, or zip member to read")
+    add("--merge-duplicates", type=float, metavar="SECONDS", help="keep the first of like events this near in time")
 
 
 def _add_laws(add: Callable[..., Any]) -> None:

@@ -31,7 +31,7 @@ def download(args: Namespace) -> None:
 
 def info(args: Namespace) -> None:
     if inputs.is_netcdf(args.file):
-        forbid(args, "to a saved result", *READER_OPTIONS)
+        forbid(args, "to a saved result", *READER_OPTIONS, "merge_duplicates")
         return _describe(be.load(args.file))
     catalog = inputs.catalog_in(args.file, args)
     try:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..catalog import datasets
+from ..catalog.display import number_of
 from ..catalog.events import Catalog
 from ..catalog.readers import read_catalog
 from ..catalog.region import Region
@@ -25,6 +26,7 @@ from ..saving.netcdf import SIGNATURE
 from ..saving.results import load
 from .arguments import BACKGROUNDS, READER_OPTIONS, SPACE_LAWS, TIME_LAWS, forbid, given
 from .series import forcing_of
+from .terminal import tell
 
 _FLAGS_OF_METHODS = {
     "nuts": {"draws", "chains", "backend"},
@@ -43,6 +45,15 @@ def is_netcdf(name: str) -> bool:
 
 def catalog_in(name: str, args: Namespace) -> Catalog:
     """The catalog in a file or, if there is no such file, the dataset of that name."""
+    catalog = _as_listed(name, args)
+    if args.merge_duplicates is None:
+        return catalog
+    merged = catalog.merge_duplicates(seconds=args.merge_duplicates)
+    tell(f"merged {number_of(len(catalog) - len(merged), 'duplicate')}")
+    return merged
+
+
+def _as_listed(name: str, args: Namespace) -> Catalog:
     path = os.path.expanduser(name)
     if name in datasets.names() and not os.path.isfile(path):
         forbid(args, "to a dataset", *READER_OPTIONS)
@@ -63,7 +74,7 @@ def catalog_in(name: str, args: Namespace) -> Catalog:
 
 def newer_catalog(args: Namespace) -> Catalog | None:
     if args.catalog is None:
-        forbid(args, "without --catalog", *READER_OPTIONS)
+        forbid(args, "without --catalog", *READER_OPTIONS, "merge_duplicates")
         return None
     return catalog_in(args.catalog, args)
 

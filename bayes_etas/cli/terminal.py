@@ -1,6 +1,7 @@
 """What is printed. Results go to standard output, and everything else to standard error, a line each."""
 
 import contextlib
+import functools
 import re
 import signal
 import sys
@@ -41,13 +42,13 @@ def with_flags(message: object, flags: Collection[str]) -> str:
 
 @contextlib.contextmanager
 def warning_in_single_lines(flags: Collection[str]) -> Iterator[None]:
-    """For warnings, and for the failure of a library's own thread."""
-    before = threading.excepthook
+    """For warnings, each once, and for the failure of a library's own thread."""
+    before, tell_once = threading.excepthook, functools.cache(tell)
     if not sys.flags.dev_mode:
         threading.excepthook = lambda fault: tell(f"warning: A background thread ended with {fault.exc_value!r}.")
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {with_flags(message, flags)}")
+            warnings.showwarning = lambda message, *_, **__: tell_once(f"warning: {with_flags(message, flags)}")
             yield
     finally:
         threading.excepthook = before

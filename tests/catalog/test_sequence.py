@@ -212,6 +212,14 @@ def test_times_too_coarse_for_the_sequences_age_are_a_doubt(step, days, sign):
     assert [sign in each for each in doubts] == [True] * bool(sign)
 
 
+def test_a_file_of_dates_that_ends_on_the_mainshocks_day_makes_a_doubted_study():
+    earlier = [(-day, 3.1 + 0.2 * k, 300 + 50 * k) for day in range(1, 6) for k in range(2)]
+    catalog = listing(*earlier, (0, 6.2, 0), (0, 4.0, 3), (0, 3.0, 6))
+    with pytest.warns(be.CatalogWarning) as caught:
+        assert catalog.sequence(m0=3).n_target == 3
+    assert any("rounded to the day, so the mainshock's" in str(each.message) for each in caught)
+
+
 def test_a_file_that_stops_before_the_end_is_a_doubt():
     for catalog, end in [(omori(), 1.02), (omori(10), 2), (omori(0), 0.002)]:
         assert not catalog.sequence(end=end, m0=3).doubts

@@ -1,5 +1,6 @@
 """The state of one call of `read_catalog`: what was asked, and what has to be reported."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -60,6 +61,11 @@ class Reading:
     def report(self) -> str:
         dropped = [f"Dropped {'; '.join(self.dropped)}."] if self.dropped else []
         return " ".join(dropped + list(dict.fromkeys(self.notes)))
+
+
+def unreadable_rows(report: str) -> list[str]:
+    """The parts of a `Reading.report` on rows that were misshapen, or lacked a time, a magnitude or a place."""
+    return re.findall(r"(?:Dropped|;) (\d[\d,]* with [^(]+\([^)]*\))", report)
 
 
 def example(cells: pd.Series, where: Any) -> str:
