@@ -91,9 +91,10 @@ class Branching:
             return
         collapse = model.spread.collapse(params, study, model.events(study)) if study.n_events else None
         if collapse or fewest > _HOPELESS_AFTERSHOCKS:
+            remedy = collapse or "Check A and q; if they are from a fit, see be.diagnose."
             raise SimulationError(
-                f"This cannot be simulated: even the smallest events have {fewest:.2g} direct aftershocks. "
-                + (collapse or "Check A and q; if they are from a fit, see be.diagnose.")
+                f"The process is too supercritical to simulate: even its smallest events have {fewest:.2g} direct "
+                f"aftershocks. {remedy}"
             )
 
     def past(self, history: Events, draws: Sequence[Params]) -> Past:

@@ -137,10 +137,11 @@ def test_a_runaway_stops_at_the_cap(changes, message):
         be.simulate(TEMPORAL, IN_TIME | changes, days=1000, m0=3, max_events=10_000, random_seed=1)
 
 
-def test_a_runaway_that_misses_the_region_stops_too():
-    with pytest.raises(be.SimulationError, match="supercritical"):
+@pytest.mark.parametrize("amplitude, words", [(1e30, "too supercritical to simulate"), (5e5, "reached max_events")])
+def test_a_runaway_that_misses_the_region_stops_too(amplitude, words):
+    with pytest.raises(be.SimulationError, match=words):
         be.simulate(
-            UNIFORM, IN_SPACE | {"A": 1e30, "D": 1e60}, days=9, m0=3, region=ITALY, max_events=99, random_seed=1
+            UNIFORM, IN_SPACE | {"A": amplitude, "D": 1e60}, days=9, m0=3, region=ITALY, max_events=99, random_seed=1
         )
 
 
