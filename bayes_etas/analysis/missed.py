@@ -46,12 +46,12 @@ def sign_of_missed_events(fit: Result) -> Sign | None:
     (by_rate, n_busy, busy_ratio), (by_time, n_early, early_ratio) = _best_split(values[busiest]), _best_split(values)
     # A study that opens with its main shock is busiest early on, so time must explain clearly more.
     if by_rate >= _DEVIANCE and 1.5 * by_rate >= by_time:
+        least_rate = float(f"{rates[busiest[n_busy - 1]]:.3g}")
         finding = (
             f"Small events seem to be missed when the rate is high: the {n_busy:,} targets at "
-            f"{rates[busiest[n_busy - 1]]:,.3g} events a day or more are too large, which biases alpha, beta, c and p."
+            f"{least_rate:,g} events a day or more are too large, which biases alpha, beta, c and p."
         )
-        advice = "Try detection=be.BlindTime() or be.Threshold(after_large=...), or raise m0."
-        return Sign(busy_ratio, finding, advice)
+        return Sign(busy_ratio, finding, fit.model.detection.remedy)
     if by_time >= _DEVIANCE:
         until = shown(study.to_time(t[n_early]))
         finding = f"Small events seem to be missed before {until}: the {n_early:,} targets until then are too large."

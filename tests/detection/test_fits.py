@@ -40,6 +40,25 @@ def test_diagnose_tells_eras_from_crowding_and_passes_a_complete_catalog():
     assert advice(cases.study("blind", detected=False)) is None
 
 
+@pytest.mark.filterwarnings("ignore::bayes_etas.errors.FitWarning")  # the models are wrong on purpose
+@pytest.mark.parametrize(
+    "model",
+    [
+        be.TemporalETAS(detection=be.BlindTime(), fixed={"blind_time": 1e-5}),
+        be.TemporalETAS(detection=be.Threshold(after_large=(1, 7, 0.75))),
+    ],
+    ids=["blind", "threshold"],
+)
+def test_diagnose_does_not_advise_the_detection_that_a_model_has(model):
+    def check(study):
+        return be.diagnose(be.fit_mle(model, study)).table.T.get("detection")
+
+    found = check(cases.study("blind"))
+    assert "when the rate is high" in found["finding"]
+    assert "raise m0" in found["advice"].lower() and type(model.detection).__name__ not in found["advice"]
+    assert check(cases.study("blind").replace(m0=4.0)) is None
+
+
 @each_kind
 @each_model
 def test_rates_and_residuals_are_of_the_listed_events(name, spatial):

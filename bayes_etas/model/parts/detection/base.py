@@ -30,6 +30,11 @@ class Detection(Part):
     lists_all: ClassVar[bool] = False
     notes: ClassVar[tuple[str, ...]] = ()  # what the reader of a fit should know
 
+    @property
+    def remedy(self) -> str:
+        """What `diagnose` advises if more events are missed at high rates than this allows for."""
+        return "Try detection=be.BlindTime() or be.Threshold(after_large=...), or raise m0."
+
     def log_listed(self, intensity: Any) -> Values:
         """The log of the chance that each target would be listed."""
         return 0.0

@@ -44,6 +44,10 @@ class BlindTime(Detection, saved_as="blind_time"):
         "R(t): the rate in the region; v(m): the share of magnitudes above m",
     )
 
+    @property
+    def remedy(self) -> str:
+        return "The blind time does not account for them all. Raise m0."
+
     def log_listed(self, intensity: Any) -> Values:
         study, law, params = intensity.study, law_of(intensity), intensity.params
         crowding = params["blind_time"] * self.rates_at_targets(intensity)

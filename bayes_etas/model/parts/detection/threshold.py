@@ -106,6 +106,12 @@ class Threshold(Detection, saved_as="threshold"):
                 raise ModelError("reach is how near a large event must be: 0 km or more, with after_large= as well.")
 
     @property
+    def remedy(self) -> str:
+        if self.after_large is None:
+            return super().remedy
+        return "The rule after large events does not account for them all. Lower its G, or raise m0."
+
+    @property
     def definitions(self) -> tuple[str, ...]:
         terms = ["m0"]
         if self.steps:
