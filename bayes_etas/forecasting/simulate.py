@@ -31,6 +31,7 @@ from ..simulation.history import SAME_INSTANT_DAYS, known_history
 from . import omitted, wording
 from .batch import Batch, Catalogs
 from .result import Forecast
+from .so_far import SoFar
 from .stopped import stopped_doubts
 
 # Fixed, because each batch has its own random stream and the result must not depend on the workers.
@@ -143,7 +144,7 @@ def forecast(
         params={name: float(value) for name, value in fit.params.items() if not np.ndim(value)},
         history=_in_region(history, flat_map) if model.spatial or not model.trigger_outside else None,
     )
-    of_catalogs = [*stopped_doubts(simulated), *_short_history(fit, simulated)]
+    of_catalogs = [*stopped_doubts(simulated), *_short_history(fit, simulated), *_priors_alone(fit, simulated)]
     of_catalogs += wording.cap_too_low(study.mainshock, law.cap, study.delta_m)
     for doubt in (*doubts, *of_catalogs):
         warn(doubt)
@@ -162,6 +163,18 @@ def _short_history(fit: Result, simulated: Forecast) -> list[str]:
         f"The background was fitted to only {study.duration:,.0f} days, in which the mainshock counts as a background "
         f"event. That alone adds about {added:.2g} events to the {expected:.3g} expected in {days:g} days, so a "
         "forecast this long is probably too high. Give catalog.sequence years of events, and a history= to match."
+    ]
+
+
+def _priors_alone(fit: Result, simulated: Forecast) -> list[str]:
+    """The generic priors were chosen for forecasts from an hour on, and overstate what comes at once."""
+    if simulated.mainshock is None or not fit.model.informative_priors:
+        return []
+    if not SoFar.of(fit.study, simulated.mainshock, simulated.history, simulated.t_start).is_at_mainshock:
+        return []
+    return [
+        "The forecast starts at the mainshock, so it rests on the priors alone, and its chances of large earthquakes "
+        "are probably too high. Get a newer catalog or, if it has been quiet since, give catalog.sequence a later end=."
     ]
 
 

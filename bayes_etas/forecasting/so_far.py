@@ -39,5 +39,10 @@ class SoFar:
         later = magnitude[near[magnitude[near].argmax()] + 1 :] if near.size else magnitude[t > since]
         return cls(mainshock, t_start - since, later)
 
+    @property
+    def is_at_mainshock(self) -> bool:
+        """Whether there has been neither an aftershock nor a quiet time to learn from."""
+        return not len(self.aftershocks) and self.age < _MINUTE
+
     def count(self, least: float) -> int:
         return int(np.count_nonzero(self.aftershocks >= least - TOLERANCE))

@@ -17,7 +17,7 @@ NOTICE = (
 DOUBTED = "The program has doubts about this forecast. Read them before you use its numbers."
 ADVISORY_HEAD = ("Within", "Magnitude", "Chance of any", "Median number", "95% range")
 _PERIODS = {1.0: "day", 7.0: "week", 30.0: "month", 365.0: "year"}
-_LEAST_SHOWN, _MINUTE = 1e-6, 1 / 1440
+_LEAST_SHOWN = 1e-6
 _DAMAGING = 5.0
 
 
@@ -56,7 +56,7 @@ def what_happened(so_far: SoFar, start: Moment, m0: float) -> str:
     event, count = so_far.mainshock, len(so_far.aftershocks)
     zone = "" if event.radius is None else f" within {event.radius:g} km"
     words = f"A magnitude {event.magnitude:.1f} earthquake, the mainshock, occurred at {moment_in_words(event.time)}. "
-    if not count and so_far.age < _MINUTE:
+    if so_far.is_at_mainshock:
         return words + (
             "The forecast starts at once, so no aftershock has informed it. Its ranges are very wide, and its chances "
             "of large earthquakes are probably too high. Make a new one when the first aftershocks are listed."

@@ -5,13 +5,14 @@ import json
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_etas as be
 from bayes_etas.forecasting import wording
 from bayes_etas.forecasting.grid import ForecastGrid
 from bayes_etas.forecasting.stopped import stopped_doubts
-from tests.forecasting.sequences import VALUES, fit, forecast
+from tests.forecasting.sequences import TIME, VALUES, fit, forecast
 
 
 def test_larger_means_the_next_magnitude_that_the_catalog_has():
@@ -76,6 +77,19 @@ def test_a_year_from_a_month_of_history_is_a_doubt():
     with pytest.warns(be.ETASWarning, match="adds about 12 events"):
         short = year(30)
     assert short.expected() > 2 * year(3650).expected()
+
+
+@pytest.mark.parametrize("minutes", [0, 60])
+def test_a_forecast_from_the_priors_alone_is_a_doubt_in_every_output(minutes, tmp_path):
+    mainshock = be.Catalog.from_arrays([TIME], [6.0])
+    study = mainshock.sequence(end=TIME + pd.Timedelta(minutes=minutes))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fitted = be.sample(be.TemporalETAS.generic(), study, draws=100, tune=100, chains=1, random_seed=1)
+        issued = be.forecast(fitted, n_catalogs=200, random_seed=1)
+    issued.to_usgs(path := tmp_path / "forecast.json")
+    warned = " ".join(str(each.message) for each in caught)
+    for text in (warned, repr(issued), issued.in_words(), json.loads(path.read_text())["injectableText"]):
+        assert ("probably too high" in text) == (minutes == 0)
 
 
 def test_a_map_near_a_pole_has_rows_enough():
