@@ -23,11 +23,12 @@ from ..model.sums.by_tree import FINE_ERROR
 from ..parallel import using_cores
 from ..progress import phase
 from .beta import fit_beta
+from .collapse import collapse
 from .results import Result, draws_dataset, listed_values
 from .search.ascent import covariance_from, hessian
 from .search.coordinates import Coordinates
 from .search.mode import Search, search_from_scratch, wants_fast
-from .search.screening import collapse, screen
+from .search.screening import screen
 
 # A standard error this large on the unconstrained scale means that the likelihood is flat out to a boundary.
 _UNDETERMINED = 10.0

@@ -18,6 +18,7 @@ from ..progress import phase, tracked
 from .accuracy import guard
 from .beta import draw_beta
 from .chains import Arrays, Chain, Sampler, run_chains
+from .collapse import collapse, collapse_doubts, collapse_within_reach
 from .density import Density
 from .gibbs.latent import summarise_trees
 from .gibbs.sampler import Gibbs, require_branching
@@ -28,7 +29,7 @@ from .pymc.sampler import PymcNuts
 from .results import each_intensity
 from .search.coordinates import Coordinates
 from .search.mode import posterior_mode, wants_fast
-from .search.screening import collapse, screen
+from .search.screening import screen
 from .straightening import straightened
 
 # A smaller catalog's posterior is too wide for one anchor, unless the error is corrected.
@@ -118,6 +119,9 @@ def sample(
     with using_cores(cores), phase("posterior", show=progressbar):
         fast = backend != "pymc" and wants_fast(likelihood, model, study, _PAIRS_FOR_FAST_SAMPLING)
         density = _find_mode(model, study, start, fast, approx, doubts)
+        # Gibbs's short steps mostly keep to the mode, and it is no slower if they do not.
+        if method == "nuts" and (message := collapse_within_reach(density)):
+            raise FitError(message)
         if method == "nuts" and backend == "kernels":
             density = guard.for_nuts(straightened(density), likelihood)
         else:
@@ -198,6 +202,7 @@ def _assemble(
 ) -> Posterior:
     model, study, background = density.likelihood.model, density.likelihood.study, density.likelihood.background
     draws, stats = _stack([chain.draws for chain in chains]), _stack([chain.stats for chain in chains])
+    doubts = [*doubts, *collapse_doubts(model, study, draws)]
     if "beta" not in (*model.fixed, *draws):
         draws["beta"] = draw_beta(model, study, rng, (len(chains), len(chains[0])))
     fields, groups = summarised(model, study, background, draws, method, *[_ENDLESS] * approx)

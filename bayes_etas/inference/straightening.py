@@ -5,7 +5,6 @@ along that ridge. An axis leaves the earlier coordinates alone, so their sum is 
 poor choice of them costs time but not accuracy.
 """
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,13 +13,11 @@ from scipy.special import ndtr
 
 from ..kernels.jit import Floats
 from .bend import KNOTS, Bend
+from .crest import in_order, walk
 from .density import Density
-from .search.ascent import climb
 
 _TRIED_AT = 2.5  # standard deviations
 _STRAIGHT_ENOUGH = 0.4  # the log-density's departure from the normal's there
-_DEEPEST = 12.0  # the fall in the log-density to which a ridge is followed
-_MOST_STEPS = 16
 
 
 class Ridge(NamedTuple):
@@ -35,10 +32,7 @@ def straightened(density: Density) -> Density:
     if not (bent := sum(each > _STRAIGHT_ENOUGH for each in departures)):
         return density
     # The least normal coordinate comes first, since only later ones can follow it.
-    order = np.concatenate([np.argsort(departures, kind="stable")[::-1], np.arange(scalars, len(density.centre))])
-    spread = np.empty_like(density.spread)
-    spread[order] = np.linalg.cholesky(density.spread[order] @ density.spread[order].T)
-    ordered = replace(density, spread=spread)
+    ordered = in_order(density, np.argsort(departures, kind="stable")[::-1].tolist())
     curves = [_curve(_follow(ordered, axis), axis) for axis in range(bent)]
     return replace(ordered, bend=Bend.through(np.array(curves)))
 
@@ -49,36 +43,9 @@ def _departure(density: Density, direction: Floats) -> float:
 
 
 def _follow(density: Density, axis: int) -> Ridge:
-    size = len(density.centre)
-    places, top = [], density(np.zeros(size))[0]
-    for side in (-1.0, 1.0):
-        here, value, heading, step = np.zeros(size), top, side * np.eye(size)[axis], 1.0
-        for _ in range(_MOST_STEPS):
-            there, lower = _crest(density, here + step * heading, axis)
-            # In standard deviations of a normal that falls as far.
-            moved = math.sqrt(2 * max(top - lower, 0.0)) - math.sqrt(2 * max(top - value, 0.0))
-            if moved > 2.0:
-                step /= 3
-                continue
-            places.append((there, lower))
-            here, value, heading = there, lower, (there - here) / step
-            step *= min(1.0 / max(moved, 1e-9), 1.7)
-            if top - value > _DEEPEST:
-                break
-    places = sorted([*places, (np.zeros(size), top)], key=lambda place: place[0][axis])
-    return Ridge(np.array([point for point, _ in places]), np.array([value - top for _, value in places]))
-
-
-def _crest(density: Density, z: Floats, axis: int) -> tuple[Floats, float]:
-    """The highest point that the coordinates after the axis reach from z, and its value."""
-    held, free = z[: axis + 1], z[axis + 1 :]
-
-    def objective(moved: Floats) -> tuple[float, Floats]:
-        value, gradient = density(np.concatenate([held, moved]))
-        return value, gradient[axis + 1 :]
-
-    mode = climb(objective, free, np.eye(len(free)), tolerance=0.02, max_steps=8)
-    return np.concatenate([held, mode.u]), mode.value
+    places = [*walk(density, axis, -1.0), (np.zeros(len(density.centre)), 0.0), *walk(density, axis, 1.0)]
+    places.sort(key=lambda place: place[0][axis])
+    return Ridge(np.array([point for point, _ in places]), np.array([value for _, value in places]))
 
 
 def _curve(ridge: Ridge, axis: int) -> Floats:

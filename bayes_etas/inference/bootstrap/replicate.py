@@ -19,12 +19,13 @@ from ...model.parts.background.shapes import Shape
 from ...simulation.branching import Branching, simulate_study, sources_in, study_of
 from ...simulation.resampling import Resampler, bandwidths_of, bounding_ring
 from ..beta import fit_beta
+from ..collapse import collapse
 from ..flp.estimator import FLP, first_background
 from ..flp.rounds import Rounds, Settings
 from ..mle import MLE, conclude
 from ..search.coordinates import Coordinates
 from ..search.mode import Search, wants_fast
-from ..search.screening import collapse, screen
+from ..search.screening import screen
 from .workers import one_blas_thread
 
 Record = dict[str, Any]

@@ -16,6 +16,7 @@ from ...model.sums.following import draws_to_check
 from ...model.vectors import SHARES
 from ..accuracy.guard import TOLERATED_ERROR
 from ..beta import draw_beta
+from ..collapse import collapse_doubts
 from ..posterior import Posterior, convergence, count_divergences, sampling_doubts, summarised
 from ..results import DERIVED
 from ..search.screening import screen
@@ -46,6 +47,7 @@ def from_pymc(idata: Any, model: ETAS, study: Study, *, name: str | None = None)
     fast = prefix + FAST_RECORD in theirs
     shape, vectors, _ = basis_of(model, study, fast)
     draws = _parameter_draws(theirs, model, prefix, dict.fromkeys(model.free) | {v.name: v.size for v in vectors})
+    doubts += collapse_doubts(model, study, draws)
     notes, error = [_OWN_PRIORS], None
     if (record := prefix + (FAST_RECORD if fast else EXACT_RECORD)) in theirs:
         error = _largest_error(model, study, shape, draws, _values(theirs, record), fast)

@@ -6,8 +6,6 @@ from ...catalog.magnitudes import TOLERANCE
 from ...catalog.study import Study
 from ...errors import FitError
 from ...model.etas import ETAS, require_model_and_study
-from ...model.intensity import Intensity
-from ...model.parameters import Params
 from ...model.parts.magnitudes import BETA
 from ..beta import fit_beta
 
@@ -58,11 +56,3 @@ def _blind_to(model: ETAS, study: Study) -> list[str]:
     if "beta" not in model.fixed and (blind or study.magnitude[study.is_target].max() < first_bin):
         return [*blind, "beta"]
     return blind
-
-
-def collapse(model: ETAS, study: Study, params: Params) -> str | None:
-    """The message for a spread that has shrunk onto events at identical coordinates, if it has."""
-    if not set(model.spread.names[:1]) & set(model.free):
-        return None
-    crowded = [Intensity(model, study, params).scale] if model.crowding.measures else []
-    return model.spread.collapse(params, study, model.events(study), *crowded)

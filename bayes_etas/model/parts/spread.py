@@ -152,7 +152,8 @@ class Spread(Part, saved_as="spread"):
             return None
         return (
             f"{repeats:,} events have exactly the coordinates of an earlier one, which drives D to zero "
-            f"({params['D']:.2g}). Spread rounded coordinates with catalog.study(..., round_off=True, random_seed=1)."
+            f"({params['D']:.2g}). Spread rounded coordinates with catalog.study(..., round_off=True, random_seed=1), "
+            "or give the model a least spread, in km, with spread=be.Spread(location_error=...)."
         )
 
 

@@ -1,0 +1,49 @@
+"""A spread that shrinks onto events at identical coordinates, where the likelihood grows without limit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..catalog.study import Study
+from ..model.etas import ETAS
+from ..model.intensity import Intensity
+from ..model.parameters import Params
+from .crest import DEEPEST, in_order, walk
+from .density import Density
+
+
+def _can_collapse(model: ETAS, study: Study) -> bool:
+    is_free = bool(set(model.spread.names[:1]) & set(model.free))
+    return is_free and len(np.unique(study.x + 1j * study.y)) < study.n_events
+
+
+def collapse(model: ETAS, study: Study, params: Params) -> str | None:
+    """The message, if the spread has collapsed at these values."""
+    if not _can_collapse(model, study):
+        return None
+    crowded = [Intensity(model, study, params).scale] if model.crowding.measures else []
+    return model.spread.collapse(params, study, model.events(study), *crowded)
+
+
+def collapse_within_reach(density: Density) -> str | None:
+    """The message, if a sound-looking mode is only a ledge, which NUTS would leave for a far higher, collapsed one."""
+    model, study = density.likelihood.model, density.likelihood.study
+    if not _can_collapse(model, study):
+        return None
+    for position, name in enumerate(density.coordinates.names):
+        if name not in model.spread.names:
+            continue
+        ordered = in_order(density, [position])
+        for z, rise in walk(ordered, axis=0, side=-1.0):
+            if rise > DEEPEST and (message := collapse(model, study, ordered.coordinates.params(ordered.point(z)))):
+                return message
+    return None
+
+
+def collapse_doubts(model: ETAS, study: Study, draws: Mapping[str, np.ndarray]) -> list[str]:
+    """Judged at each chain's median, since one may fall in alone. The draws are by chain and then by draw."""
+    medians = {name: np.median(values, axis=1) for name, values in draws.items()}
+    for chain in zip(*medians.values(), strict=True):
+        if message := collapse(model, study, model.typical() | dict(zip(medians, chain, strict=True))):
+            return [message]
+    return []
