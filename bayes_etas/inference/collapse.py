@@ -11,30 +11,37 @@ from ..model.parameters import Params
 from .crest import DEEPEST, in_order, walk
 from .density import Density
 
+_RUNAWAY_PEAK = 100.0  # of the law for s = 1, where a usual one's is about 1
 
-def _can_collapse(model: ETAS, study: Study) -> bool:
-    is_free = bool(set(model.spread.names[:1]) & set(model.free))
-    return is_free and len(np.unique(study.x + 1j * study.y)) < study.n_events
+
+def _has_repeats(model: ETAS, study: Study) -> bool:
+    return model.spatial and len(np.unique(study.x + 1j * study.y)) < study.n_events
 
 
 def collapse(model: ETAS, study: Study, params: Params) -> str | None:
     """The message, if the spread has collapsed at these values."""
-    if not _can_collapse(model, study):
+    if not _has_repeats(model, study):
+        return None
+    events, peak = model.events(study), float(model.space.density(np.zeros(1), 1.0, params)[0])
+    if peak > _RUNAWAY_PEAK:  # where s cannot shrink, a growing q narrows the law instead
+        return model.spread.collapse(params, study, events, Intensity(model, study, params).scale / peak)
+    if not set(model.spread.names[:1]) & set(model.free):
         return None
     crowded = [Intensity(model, study, params).scale] if model.crowding.measures else []
-    return model.spread.collapse(params, study, model.events(study), *crowded)
+    return model.spread.collapse(params, study, events, *crowded)
 
 
 def collapse_within_reach(density: Density) -> str | None:
     """The message, if a sound-looking mode is only a ledge, which NUTS would leave for a far higher, collapsed one."""
     model, study = density.likelihood.model, density.likelihood.study
-    if not _can_collapse(model, study):
+    if not _has_repeats(model, study):
         return None
+    narrower = dict.fromkeys(model.spread.names, -1.0) | dict.fromkeys(model.space.names, 1.0)
     for position, name in enumerate(density.coordinates.names):
-        if name not in model.spread.names:
+        if name not in narrower:
             continue
         ordered = in_order(density, [position])
-        for z, rise in walk(ordered, axis=0, side=-1.0):
+        for z, rise in walk(ordered, axis=0, side=narrower[name]):
             if rise > DEEPEST and (message := collapse(model, study, ordered.coordinates.params(ordered.point(z)))):
                 return message
     return None

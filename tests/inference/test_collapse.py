@@ -45,7 +45,7 @@ def assert_like_the_unrounded(fit):
 
 @pytest.mark.parametrize("backend", ["kernels", "pymc"])
 def test_nuts_refuses_a_mode_that_looks_sound_but_that_it_would_leave(backend):
-    with pytest.raises(be.FitError, match=r"17 events have exactly the coordinates.*round_off.*location_error"):
+    with pytest.raises(be.FitError, match=r"17 events have exactly the coordinates.*round_off"):
         sampled(swiss(rounded=True), backend=backend)
 
 
@@ -55,12 +55,22 @@ def test_gibbs_keeps_to_that_mode():
     assert_like_the_unrounded(fit)
 
 
-def test_each_remedy_gives_the_unrounded_posterior():
-    spread = sampled(swiss(rounded=True, round_off=True, random_seed=1))
-    floored = sampled(swiss(rounded=True), be.SpaceTimeETAS(spread=be.Spread(location_error=0.1)))
-    for fit in (spread, floored):
-        assert not of_repeats(fit)
-        assert_like_the_unrounded(fit)
+def test_the_remedy_gives_the_unrounded_posterior():
+    fit = sampled(swiss(rounded=True, round_off=True, random_seed=1))
+    assert not of_repeats(fit)
+    assert_like_the_unrounded(fit)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_etas.errors.CatalogWarning")
+@pytest.mark.parametrize(
+    "model",
+    [be.SpaceTimeETAS(spread=be.Spread(location_error=0.5)), be.SpaceTimeETAS(fixed={"D": 0.1})],
+    ids=["least spread", "fixed D"],
+)
+def test_a_spread_that_cannot_shrink_does_not_hide_a_collapse_by_q(model):
+    events = be.datasets.load("switzerland").events.round({"longitude": 2, "latitude": 2})
+    with pytest.raises(be.FitError, match="q to infinity"):
+        sampled(be.Catalog(events).study(1.5), model)
 
 
 def test_a_few_repeats_far_from_any_collapse_are_no_doubt():

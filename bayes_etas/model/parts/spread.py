@@ -33,8 +33,8 @@ class Spread(Part, saved_as="spread"):
     ----------
     rupture : adds the square of this share of the length of a rupture of the event's magnitude. That rules the spread
         of a large event, and leaves D and gamma to the small ones.
-    location_error : in km. Its square is added too, so that repeated coordinates cannot shrink a spread to nothing.
-        The default prior of D is then about the square of twice this.
+    location_error : in km. Its square is added too, as a least spread. The default prior of D is then about the
+        square of twice this. It does not stand in for a study's `round_off`, since q can still narrow the law.
     own : this many of the largest events in the region each have s times a log-normal factor of mean 1, `own_spread`.
         A simulated event as large as the least of them draws its own.
     own_above : the same for the events from this magnitude: all of them, or with `own`, the largest.
@@ -151,9 +151,8 @@ class Spread(Part, saved_as="spread"):
         if not repeats or np.min(scale) > (nearest.min() / 10) ** 2:
             return None
         return (
-            f"{repeats:,} events have exactly the coordinates of an earlier one, which drives D to zero "
-            f"({params['D']:.2g}). Spread rounded coordinates with catalog.study(..., round_off=True, random_seed=1), "
-            "or give the model a least spread, in km, with spread=be.Spread(location_error=...)."
+            f"{repeats:,} events have exactly the coordinates of an earlier one, which drives D to zero, or q to "
+            "infinity. Spread rounded coordinates with catalog.study(..., round_off=True, random_seed=1)."
         )
 
 
