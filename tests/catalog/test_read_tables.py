@@ -249,3 +249,12 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(edits):
         text = text[:position] + typed + text[position + 1 :]
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(be.CatalogError):
         assert 1 <= len(be.read_catalog(io.StringIO(text))) <= 3
+
+
+@pytest.mark.parametrize(
+    "cell", ["'-117.5", "E -117.5", "\uff0d\uff11\uff11\uff17\uff0e\uff15", "\ufe63117.5", "117.5\uff37", "'-117°30'"]
+)
+def test_a_longitude_keeps_its_sign_however_that_is_typed(cell, tmp_path):
+    rows = [f"2019-07-06 03:19,{cell},35.7,8,7.1,a", "2019-07-06 03:22,-117.4,35.6,9,4.7,b"]
+    (path := tmp_path / "events.csv").write_text(HEADER + "\n".join(rows), encoding="utf-8")
+    assert be.read_catalog(path).events["longitude"].tolist() == [-117.5, -117.4]

@@ -11,6 +11,8 @@ from .vocabulary import HEMISPHERES
 
 LETTERS = {"longitude": "EW", "latitude": "NS"}
 
+# NFKC would also do for the full-width forms, but it spoils the marks of degrees and minutes.
+_TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | dict.fromkeys(map(ord, "\u2212\u2013"), ord("-"))
 _SEXAGESIMAL = re.compile(
     r"""(?P<degrees>\d{1,3}) \s*[\u00b0\u00ba\u02da度D:\sNSEW-]\s*
     (?P<minutes>[0-5]?\d(?:[.,]\d*)?) \s*['\u2032\u2019\u00b4分M]?
@@ -24,15 +26,15 @@ def degrees_of(cells: pd.Series, role: str) -> Floats:
     """Degrees east or north, NaN where there are none."""
     if pd.api.types.is_numeric_dtype(cells):
         return numbers_of(cells)
-    letters, text = LETTERS[role], text_of(cells).str.upper()
+    letters, text = LETTERS[role], text_of(cells).str.translate(_TO_ASCII).str.upper().str.lstrip("' ")
     text = text.str.replace("|".join(HEMISPHERES), lambda word: HEMISPHERES[word[0]], regex=True)
-    backwards = text.str.contains(f"{letters[1]}|^[-\u2212\u2013]").to_numpy(dtype=bool)
-    text = text.str.strip(letters + " ").str.lstrip("+-\u2212\u2013")
-    size = np.abs(numbers_of(text.str.rstrip("度")))
+    backwards = text.str.contains(rf"{letters[1]}|^(?:{letters[0]}\s+)?-").to_numpy(dtype=bool)
+    text = text.str.strip(letters + " ").str.lstrip("+-")
+    values = numbers_of(text.str.rstrip("度"))
     # Without its marks, 1°05 would pass for 105.
     split = text.str.contains("[0-9][^0-9.,]+[0-9]").to_numpy(dtype=bool) & ~text.str.contains(r"\dE[-+]").to_numpy()
-    size[split] = [_sexagesimal(cell) for cell in text[split]]
-    return np.where(backwards, -size, size)
+    values[split] = [_sexagesimal(cell) for cell in text[split]]
+    return np.where(backwards, -np.abs(values), values)
 
 
 def _sexagesimal(cell: str) -> float:
