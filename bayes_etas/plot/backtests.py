@@ -111,6 +111,13 @@ def _tests(trial: Backtest, ax: Axes) -> None:
         failures = np.append(0, (~passed[name]).fillna(False).to_numpy(int).cumsum())
         style: dict[str, Any] = line_style(index) | {"drawstyle": "steps-post", "gid": name}
         ax.plot(times, failures, label=f"{name}: {row['rate']:.0%} pass", **style)
-    ax.plot(times, 0.05 * np.arange(len(times)), color=GREY, linewidth=1, label="1 in 20", zorder=1)
+    # The other tests need an event, so a right model fails fewer of them in a quiet region.
+    made = passed.notna()
+    guides = {"1 in 20": (made["number"], "-")}
+    if (others := made["spatial"] | made["magnitude"]).any() and not others.equals(made["number"]):
+        guides["1 in 20 with events"] = others, ":"
+    for name, (tested, dashes) in guides.items():
+        allowed = 0.05 * np.append(0, tested.cumsum())
+        ax.plot(times, allowed, color=GREY, linewidth=1, linestyle=dashes, label=name, gid=name, zorder=1)
     _from_zero(ax)
     finish(ax, "Failed tests", label, "cumulative count (forecasts)", key_width=48)
